@@ -1,0 +1,20 @@
+# `bentoml build` packs the service with the exported champions. It needs no torch, DVC or MLflow.
+service: elscope.serving.service:Elscope
+description: Finds defects in electroluminescence images of solar cells and modules. POST /predict.
+include:
+  - /src/elscope/
+  - /models/
+  - /inspection.yaml
+  - /lens.json
+python:
+  is_src_layout: true
+  lock_packages: false  # a lock would record the addresses of this machine's package indexes
+  packages:
+    - jinja2>=3.1
+    - numpy>=2
+    - opencv-python-headless>=4.11
+    - openvino>=2026.5
+    - pillow>=11
+    - pydantic>=2.12
+    - pyyaml>=6
+    - scipy>=1.13

@@ -1,0 +1,120 @@
+# The pipeline. `dvc dag` draws it, and docs/pipeline.md explains it.
+stages:
+  ingest:
+    cmd: python -m elscope.stages ingest
+    deps:
+      - src/elscope/data/elpv-modules.csv
+      - src/elscope/data/elpv.py
+      - src/elscope/data/manifest.py
+    params: [data]
+    outs: [data/cells]
+
+  implant:
+    cmd: python -m elscope.stages implant
+    deps:
+      - data/cells
+      - src/elscope/data/implanted_set.py
+      - src/elscope/data/implants.py
+      - src/elscope/imaging/cell.py
+    params: [implants]
+    outs: [data/implanted]
+
+  validate:
+    cmd: python -m elscope.stages validate
+    deps:
+      - data/cells
+      - data/implanted
+      - src/elscope/data/expectations.py
+    # Holds the data's hashes, so the later stages need not look at thousands of files again.
+    outs: [data/gate.json]
+
+  segmenter:
+    matrix:
+      method: ${sweep.segmenter.methods}
+      fraction: ${sweep.segmenter.fractions}
+      seed: ${sweep.seeds}
+    cmd: python -m elscope.stages train segmenter ${item.method} ${item.fraction} ${item.seed}
+    deps: &training
+      - data/gate.json
+      - src/elscope/data/augment.py
+      - src/elscope/data/designs.py
+      - src/elscope/data/fractions.py
+      - src/elscope/evaluation
+      - src/elscope/imaging/cell.py
+      - src/elscope/inspection/masks.py
+      - src/elscope/networks
+      - src/elscope/training
+    params:
+      - profile
+      - segmenter
+      - methods.${item.method}
+    outs:
+      - runs/segmenter/${item.method}-${item.fraction}-seed${item.seed}/model
+      - runs/segmenter/${item.method}-${item.fraction}-seed${item.seed}/weights.safetensors
+      - runs/segmenter/${item.method}-${item.fraction}-seed${item.seed}/figures
+    metrics:
+      - runs/segmenter/${item.method}-${item.fraction}-seed${item.seed}/metrics.json
+    plots:
+      - runs/segmenter/${item.method}-${item.fraction}-seed${item.seed}/history.csv: &curve
+          x: step
+          y: supervised_loss
+
+  classifier:
+    matrix:
+      method: ${sweep.classifier.methods}
+      fraction: ${sweep.classifier.fractions}
+      seed: ${sweep.seeds}
+    cmd: python -m elscope.stages train classifier ${item.method} ${item.fraction} ${item.seed}
+    deps: *training
+    params:
+      - profile
+      - classifier
+      - methods.${item.method}
+    outs:
+      - runs/classifier/${item.method}-${item.fraction}-seed${item.seed}/model
+      - runs/classifier/${item.method}-${item.fraction}-seed${item.seed}/weights.safetensors
+      - runs/classifier/${item.method}-${item.fraction}-seed${item.seed}/figures
+    metrics:
+      - runs/classifier/${item.method}-${item.fraction}-seed${item.seed}/metrics.json
+    plots:
+      - runs/classifier/${item.method}-${item.fraction}-seed${item.seed}/history.csv: *curve
+
+  detector:  # only those that sweep.detectors names: none by default
+    foreach: ${sweep.detectors}
+    do:
+      cmd: python -m elscope.stages detector ${key}
+      deps:
+        - ${item}
+        - data/gate.json
+        - src/elscope/data/composed.py
+        - src/elscope/networks
+        - src/elscope/training
+      params: [profile, detector]
+      outs:
+        - runs/detector/${key}/model
+        - runs/detector/${key}/weights.safetensors
+        - runs/detector/${key}/figures
+        - runs/detector/${key}/history.csv
+      metrics:
+        - runs/detector/${key}/metrics.json
+
+  summarise:
+    cmd: python -m elscope.stages summarise
+    deps:
+      - runs/classifier
+      - runs/segmenter
+    params: [sweep]
+    outs: [reports/label_efficiency.csv]
+    plots: [reports/label_efficiency.png]
+
+  promote:
+    cmd: python -m elscope.stages promote
+    deps:
+      - reports/label_efficiency.csv
+      - src/elscope/registry/promotion.py
+    outs:
+      - models:
+          persist: true  # the champions keep serving while this stage runs
+      - tracking/promotion.txt:
+          cache: false  # missing from a new MLflow store, which this stage then fills
+    metrics: [reports/served.json]

@@ -1,0 +1,1 @@
+"""Data sets: the manifest, its sources, its gate and its augmentation."""

@@ -1,0 +1,18 @@
+"""Nested subsets of the labels: for one seed, 5% lies within 10%, and so on."""
+
+import numpy as np
+import pandas as pd
+
+from elscope.files import digest
+
+
+def labelled_subset(units: pd.Series, strata: pd.Series, fraction: float, seed: int) -> pd.Series:
+    """Which rows keep their label. Rows of one unit stay together, and each stratum keeps at least one unit.
+
+    The order comes from a hash of each unit's name, so it does not depend on the order of the rows.
+    """
+    kept: set[str] = set()
+    for _, members in units.groupby(strata):
+        ranked = sorted(set(members), key=lambda unit: digest([str(seed), unit]))
+        kept.update(ranked[: max(1, int(np.round(fraction * len(ranked))))])
+    return units.isin(kept)

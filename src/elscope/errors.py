@@ -1,0 +1,41 @@
+"""Errors that users can mend. They are shown as one message, without a traceback."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+
+class ElscopeError(Exception):
+    """A problem with the user's input or workspace; the message names the file and the cause."""
+
+
+class ImageError(ElscopeError):
+    """One image cannot be inspected. The message gives the cause; the caller adds the file's name."""
+
+
+def explain(error: "ValidationError") -> str:
+    """One line for each wrong key of a settings file."""
+    plain = {"extra_forbidden": "unknown key", "missing": "this key is missing"}
+    lines = []
+    for problem in error.errors():
+        key = ".".join(map(str, problem["loc"]))
+        cause = plain.get(problem["type"], problem["msg"].removeprefix("Value error, "))
+        lines.append(f"  {key}: {cause}" if key else f"  {cause}")
+    return "\n".join(lines)
+
+
+@contextmanager
+def without_traceback() -> Iterator[None]:
+    """End a command with a message and a non-zero status for anything that the user can mend."""
+    try:
+        yield
+    except ElscopeError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

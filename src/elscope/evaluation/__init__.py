@@ -1,0 +1,1 @@
+"""Scores and figures of exported models, measured the way they are served."""

@@ -1,0 +1,102 @@
+"""The pictures that go with a run, and the summary over runs."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import NullLocator, PercentFormatter
+from sklearn.calibration import CalibrationDisplay
+from sklearn.metrics import ConfusionMatrixDisplay, RocCurveDisplay
+
+from elscope.data.manifest import Manifest
+from elscope.evaluation.cells import Evidence, surely_labelled
+from elscope.imaging.cell import prepare
+from elscope.imaging.read import read_image
+from elscope.inspection.drawing import class_colours, draw_defects
+from elscope.inspection.model import Model
+from elscope.inspection.readings import segment
+
+
+def confusion_figure(confusion: np.ndarray, names: list[str], title: str, path: Path) -> None:
+    figure = Figure(figsize=(5, 4.4), layout="constrained")
+    shares = confusion / np.maximum(confusion.sum(axis=1, keepdims=True), 1)
+    axes = figure.subplots()
+    ConfusionMatrixDisplay(shares, display_labels=names).plot(
+        ax=axes, cmap="Blues", values_format=".1%", colorbar=False
+    )
+    axes.set_title(title)
+    figure.savefig(path)
+
+
+def segmenter_examples(segmenter: Model, cells: Manifest, path: Path) -> None:
+    """Real cells spread over the modules, the same for every run: input, overlay and confidence map."""
+    chosen = _spread(cells, label=1, count=6) + _spread(cells, label=0, count=2)
+    figure = Figure(figsize=(2 * len(chosen), 6.7), layout="constrained")
+    columns = figure.subplots(3, len(chosen), squeeze=False, subplot_kw={"xticks": [], "yticks": []}).T
+    colours = class_colours(segmenter.spec.classes)
+    for (image, label), (plain, overlay, confidence) in zip(chosen, columns, strict=True):
+        cell = prepare(read_image(image), 384)
+        found = segment(segmenter, cell)
+        plain.imshow(cell, cmap="gray", vmin=0, vmax=255)
+        plain.set_title(f"{image.stem}: label {label}", fontsize=10)
+        overlay.imshow(draw_defects(cell, found.mask, list(colours.values())))
+        confidence.imshow(found.confidence, cmap="magma", vmin=0, vmax=255)
+    for axes, name in zip(columns[0], ["real val cell", "overlay", "confidence"], strict=True):
+        axes.set_ylabel(name)
+    legend = [Patch(color=tuple(np.divide(colour, 255)), label=name) for name, colour in colours.items()]
+    figure.legend(handles=legend, loc="outside lower center", ncols=len(legend))
+    figure.savefig(path)
+
+
+def classifier_curves(evidence: Evidence, probabilities: np.ndarray, path: Path) -> None:
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    roc, reliability = figure.subplots(1, 2)
+    RocCurveDisplay.from_predictions(evidence.defective, probabilities, ax=roc, name="val")
+    CalibrationDisplay.from_predictions(evidence.defective, probabilities, ax=reliability, name="val")
+    roc.set(xlabel="good cells flagged", ylabel="defective cells found")
+    reliability.set(xlabel="predicted probability", ylabel="share that is defective")
+    figure.savefig(path)
+
+
+def classifier_mistakes(cells: Manifest, probabilities: np.ndarray, path: Path) -> None:
+    """The defective cells that look best to the model, and the good cells that look worst."""
+    cells = surely_labelled(cells)
+    images, labels, order = cells.paths(), cells.rows["label"].to_numpy(), np.argsort(probabilities)
+    figure = Figure(figsize=(16, 4.6), layout="constrained")
+    rows = figure.subplots(2, 8, subplot_kw={"xticks": [], "yticks": []})
+    for row, label, ranked in zip(rows, (1, 0), (order, order[::-1]), strict=True):
+        row[0].set_ylabel("labelled defective" if label else "labelled good")
+        for axes, index in zip(row, ranked[labels[ranked] == label], strict=False):
+            axes.imshow(prepare(read_image(images[index]), 256), cmap="gray", vmin=0, vmax=255)
+            axes.set_title(f"{images[index].stem}: p = {probabilities[index]:.2f}", fontsize=10)
+    figure.savefig(path)
+
+
+def label_efficiency_figure(runs: pd.DataFrame, path: Path) -> None:
+    """Val scores against the label fraction: a dot per run, and a line per method through their means."""
+    panels = [
+        ("segmenter", "score", "Segmenter: promotion score"),
+        ("segmenter", "implanted_miou", "Segmenter: mIoU on implanted masks"),
+        ("segmenter", "real_auroc", "Segmenter: AUROC on real cells"),
+        ("classifier", "auroc", "Classifier: AUROC on real cells"),
+    ]
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    for axes, (task, measure, title) in zip(figure.subplots(2, 2).flat, panels, strict=True):
+        of_task = runs[runs["task"] == task]
+        for method, group in of_task.groupby("method", sort=False):
+            (line,) = axes.plot(group.groupby("fraction")[f"val_{measure}"].mean(), label=method)
+            axes.scatter(group["fraction"], group[f"val_{measure}"], color=line.get_color(), s=18)
+        axes.set(title=title, xscale="log", xlabel="labels used", ylabel="val")
+        axes.set_xticks(sorted(set(of_task["fraction"])))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.grid(alpha=0.3)
+        axes.legend()
+    figure.savefig(path)
+
+
+def _spread(cells: Manifest, label: int, count: int) -> list[tuple[Path, int]]:
+    turns = cells.rows[cells.rows["label"] == label].groupby("module").cumcount()
+    return [(cells.folder / cells.rows["image"][row], label) for row in turns.sort_values(kind="stable").index[:count]]

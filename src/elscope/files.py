@@ -1,0 +1,94 @@
+"""Whole-or-nothing writes, content hashes, and typed settings files."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from elscope.errors import ElscopeError, explain
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yield a path to write a file or folder to. It becomes `target` only if the block ends well."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
+    try:
+        yield draft
+        if draft.is_dir():
+            shutil.rmtree(target, ignore_errors=True)
+        draft.replace(target)
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft)
+        draft.unlink(missing_ok=True)
+
+
+def write_text(target: Path, text: str) -> None:
+    with replacing(target) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def digest(parts: Iterable[Path | str]) -> str:
+    """A short hash of the given texts and of the contents of the given files."""
+    total = hashlib.sha256()
+    for part in parts:
+        content = part.read_bytes() if isinstance(part, Path) else part.encode()
+        total.update(hashlib.sha256(content).digest())
+    return total.hexdigest()[:16]
+
+
+class Section(BaseModel):
+    """Settings that people type: an unknown key is a typo."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Stored(BaseModel):
+    """A JSON file that later releases must still open, so it says which format it has."""
+
+    NEWEST_FORMAT: ClassVar[int] = 1
+    format: int = 1
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.model_dump_json(indent=2) + "\n")
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            stored = cls.model_validate_json(_read_bytes(path))
+        except ValidationError as error:
+            raise ElscopeError(f"{path} is damaged:\n{explain(error)}") from None
+        if stored.format > cls.NEWEST_FORMAT:
+            raise ElscopeError(f"{path} has format {stored.format}, which needs a newer elscope")
+        return stored
+
+
+def read_yaml(path: Path, model: type[Model]) -> Model:
+    """Read and check a YAML file in UTF-8 or UTF-16, with or without a byte-order mark."""
+    try:
+        content: Any = yaml.safe_load(_read_bytes(path))
+    except yaml.reader.ReaderError:
+        raise ElscopeError(f"{path} is not UTF-8 text: save it as UTF-8") from None
+    except yaml.YAMLError as error:
+        cause = str(error).replace("<byte string>", path.name)
+        raise ElscopeError(f"{path} is not valid YAML: {cause}") from None
+    try:
+        return model.model_validate({} if content is None else content)
+    except ValidationError as error:
+        raise ElscopeError(f"{path} needs mending:\n{explain(error)}") from None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise ElscopeError(f"{path}: {error.strerror}") from None

@@ -1,0 +1,1 @@
+"""Read EL images and find the cells in them."""

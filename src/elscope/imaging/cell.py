@@ -1,0 +1,85 @@
+"""The one preprocessing of a cell, shared by training and inspection."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+# The 95th percentile of every prepared cell, which leaves room for brighter spots.
+LEVEL = 204
+
+
+@dataclass(frozen=True)
+class Framing:
+    """How a cell fills the network's square: busbars horizontal, and cut cells repeated, not stretched."""
+
+    height: int
+    width: int
+    turned: bool
+
+    @classmethod
+    def of(cls, cell: np.ndarray, turned: bool | None = None) -> "Framing":
+        """`turned` says whether the busbars are vertical, where the rest of a module has settled that."""
+        return cls(*cell.shape[:2], turned=busbar_lean(cell) > 0 if turned is None else turned)
+
+    @property
+    def copies(self) -> tuple[int, int]:
+        """Copies of the upright cell down and across the square: (1, 2) for a half-cut cell."""
+        height, width = (self.width, self.height) if self.turned else (self.height, self.width)
+        return _whole_times(width / height), _whole_times(height / width)
+
+    def to_square(self, pixels: np.ndarray, size: int, *, is_mask: bool = False) -> np.ndarray:
+        down, across = self.copies
+        upright = pixels.T if self.turned else pixels
+        one = resize(upright, -(-size // down), -(-size // across), is_mask=is_mask)
+        return np.ascontiguousarray(np.tile(one, (down, across))[:size, :size])
+
+    def from_square(self, square: np.ndarray) -> np.ndarray:
+        """The cell's part of a network's output, turned back. Its resolution stays the network's."""
+        down, across = self.copies
+        size = square.shape[-1]
+        one = square[..., : -(-size // down), : -(-size // across)]
+        return np.ascontiguousarray(one.swapaxes(-1, -2) if self.turned else one)
+
+
+def prepare(cell: np.ndarray, size: int, framing: Framing | None = None) -> np.ndarray:
+    """A cell as the networks see it: `size` pixels square, upright, uint8, with the exposure levelled."""
+    square = (framing or Framing.of(cell)).to_square(cell.astype(np.float32, copy=False), size)
+    return levelled(square)
+
+
+def levelled(pixels: np.ndarray) -> np.ndarray:
+    """The picture as uint8, with its 95th percentile at `LEVEL`."""
+    stride = max(2, min(pixels.shape) // 256)
+    bright = float(np.percentile(pixels[::stride, ::stride], 95))
+    return cv2.convertScaleAbs(pixels, alpha=LEVEL / max(bright, 1e-6))
+
+
+def resize(pixels: np.ndarray, height: int, width: int, *, is_mask: bool = False) -> np.ndarray:
+    if is_mask:
+        method = cv2.INTER_NEAREST_EXACT
+    else:
+        method = cv2.INTER_AREA if height * width < pixels.shape[0] * pixels.shape[1] else cv2.INTER_LINEAR
+    return cv2.resize(np.ascontiguousarray(pixels), (width, height), interpolation=method)
+
+
+def busbar_lean(cell: np.ndarray) -> float:
+    """From -1 for clearly horizontal busbars to 1 for clearly vertical ones."""
+    small = resize(cell.astype(np.float32, copy=False), 128, 128)
+    horizontal, vertical = (float(np.sort(line_darkness(view))[-6:].sum()) for view in (small, small.T))
+    return (vertical - horizontal) / (vertical + horizontal + 1e-9)
+
+
+def line_darkness(cell: np.ndarray) -> np.ndarray:
+    """For each row, how much of a thin dark line runs along it. The cell's own edges count as none."""
+    height, width = cell.shape
+    kernel = np.ones((height // 32 * 2 + 1, 1), np.uint8)
+    inner = np.ascontiguousarray(cell[:, width // 10 : -(width // 10)], np.float32)
+    darkness = cv2.morphologyEx(inner, cv2.MORPH_BLACKHAT, kernel).mean(axis=1)
+    darkness = np.maximum(darkness - np.median(darkness), 0)
+    darkness[: height // 12] = darkness[-(height // 12) :] = 0
+    return darkness
+
+
+def _whole_times(ratio: float) -> int:
+    return int(np.clip(np.floor(ratio + 0.4), 1, 4))

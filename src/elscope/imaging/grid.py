@@ -1,0 +1,49 @@
+"""Where the cells of an image are."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from elscope.errors import ElscopeError
+from elscope.imaging.plane import Plane
+
+_MAX_SIDE = 60
+
+
+class Layout(NamedTuple):
+    rows: int
+    cols: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Layout":
+        found = re.fullmatch(r"\s*([0-9]{1,3})\s*[xX\N{MULTIPLICATION SIGN}]\s*([0-9]{1,3})\s*", text)
+        if not found or not all(1 <= int(number) <= _MAX_SIDE for number in found.groups()):
+            raise ElscopeError(f"the layout {text!r} is not ROWSxCOLS, each from 1 to {_MAX_SIDE}, such as 6x10")
+        return cls(int(found[1]), int(found[2]))
+
+
+@dataclass(frozen=True)
+class Grid:
+    corners: np.ndarray  # (rows, cols, 4, 2): x and y, clockwise from top left
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def of_whole(cls, image: np.ndarray) -> "Grid":
+        height, width = image.shape
+        return cls(np.array([[[[0, 0], [width, 0], [width, height], [0, height]]]], float))
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(*self.corners.shape[:2])
+
+    @property
+    def planes(self) -> list[Plane]:
+        """One for each cell, row by row."""
+        return [Plane(corners) for corners in self.corners.reshape(-1, 4, 2)]
+
+    @property
+    def cell_shape(self) -> tuple[int, int]:
+        height, width = np.median([plane.shape for plane in self.planes], axis=0)
+        return round(height), round(width)

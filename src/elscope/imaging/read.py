@@ -1,0 +1,116 @@
+"""Read any EL image as the grey picture that a viewer shows."""
+
+import io
+import warnings
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
+
+from elscope.errors import ImageError
+
+SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"})
+MAX_BYTES = 400 * 2**20
+MAX_PIXELS = 160_000_000
+MIN_SIDE = 32
+
+_FORMATS = ("PNG", "JPEG", "TIFF", "BMP")
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, as Pillow uses for 8 bits
+_PNG_BIT_DEPTH_AT = 24
+
+
+def read_image(source: Path | bytes) -> np.ndarray:
+    """Grey float32 pixels from 0 to 1, after EXIF rotation.
+
+    Takes PNG, JPEG, TIFF and BMP: grey, RGB(A) or palette, 8 to 16 bits. Sensor data in a deeper
+    container, such as 12 bits in 16, is scaled by the bits that it uses.
+    """
+    pixels = _decode(source if isinstance(source, bytes) else _load(source))
+    if pixels.dtype.kind == "f":
+        pixels = np.nan_to_num(pixels, nan=0, posinf=0, neginf=0)
+    darkest, brightest = float(pixels.min()), float(pixels.max())
+    if brightest <= max(darkest, 0):
+        raise ImageError("the image is blank: every pixel has the same value")
+    full_scale = 2 ** max(8, int(brightest).bit_length()) - 1 if brightest > 1 else brightest
+    grey = np.multiply(pixels, 1 / full_scale, dtype=np.float32)
+    return np.maximum(grey, 0) if darkest < 0 else grey
+
+
+def read_mask(path: Path) -> np.ndarray:
+    """Class indices of a grey or palette mask, untouched by the palette's colours."""
+    try:
+        with Image.open(path, formats=_FORMATS) as image:
+            indices = np.asarray(ImageOps.exif_transpose(image))
+    except (OSError, SyntaxError, ValueError) as error:
+        raise ImageError(f"the mask cannot be read: {error}") from None
+    if indices.ndim != 2:
+        raise ImageError("the mask has colour channels; it must hold one class index per pixel")
+    return indices
+
+
+def encode(pixels: np.ndarray, suffix: str = ".png") -> bytes:
+    """Grey or RGB(A) bytes as a PNG or JPEG file."""
+    if pixels.ndim == 3:
+        pixels = cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR if pixels.shape[2] == 3 else cv2.COLOR_RGBA2BGRA)
+    options = [cv2.IMWRITE_JPEG_QUALITY, 85] if suffix == ".jpg" else []
+    return cv2.imencode(suffix, pixels, options)[1].tobytes()
+
+
+def _load(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(min(path.stat().st_size, MAX_BYTES + 1))
+    except OSError as error:
+        raise ImageError(f"the file cannot be read: {error.strerror}") from None
+
+
+def _decode(content: bytes) -> np.ndarray:
+    if not content:
+        raise ImageError("the file is empty")
+    if len(content) > MAX_BYTES:
+        raise ImageError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Pillow warns of sizes below our limit
+            image = Image.open(io.BytesIO(content), formats=_FORMATS)
+            _check_size(*image.size)
+            if _has_deep_colour(image, content):
+                return _decode_deep_colour(image, content)
+            ImageOps.exif_transpose(image, in_place=True)
+            return _to_grey(image)
+    except UnidentifiedImageError:
+        raise ImageError("not a PNG, JPEG, TIFF or BMP image, or its header is damaged") from None
+    except Image.DecompressionBombError:
+        raise ImageError(f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels") from None
+    except (OSError, SyntaxError, ValueError, cv2.error) as error:
+        raise ImageError(f"the image is truncated or damaged ({error})") from None
+
+
+def _check_size(width: int, height: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise Image.DecompressionBombError
+    if min(width, height) < MIN_SIDE:
+        raise ImageError(f"the image is {width}x{height} pixels; each side needs at least {MIN_SIDE}")
+
+
+def _to_grey(image: Image.Image) -> np.ndarray:
+    if image.mode.startswith(("I", "F")):  # `convert` would clip these to 8 bits
+        return np.asarray(image)
+    return np.asarray(image.convert("L"))
+
+
+def _has_deep_colour(image: Image.Image, content: bytes) -> bool:
+    if len(image.getbands()) == 1:
+        return False
+    if image.format == "PNG":
+        return content[_PNG_BIT_DEPTH_AT] == 16
+    return image.format == "TIFF" and np.max(image.getexif().get(ExifTags.Base.BitsPerSample, 8)) > 8
+
+
+def _decode_deep_colour(image: Image.Image, content: bytes) -> np.ndarray:
+    """Pillow keeps only the top 8 bits of 16-bit colour, which leaves 12-bit data with 4."""
+    flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR_RGB  # OpenCV applies the EXIF rotation itself
+    pixels = cv2.imdecode(np.frombuffer(content, np.uint8), flags)
+    if pixels is None:
+        raise OSError(f"the {image.format} data ends early")
+    return np.rint(pixels @ _LUMA)

@@ -1,0 +1,38 @@
+"""The models/ folder: the exported champions, and champions.json, which names them."""
+
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from elscope.errors import ElscopeError
+from elscope.files import Stored
+from elscope.inspection.model import Calibration
+
+INDEX_FILE = "champions.json"
+
+
+class Champion(BaseModel):
+    version: str  # in the MLflow registry
+    folder: str
+    profile: str
+
+
+class Champions(Stored):
+    """Replaced in one step after the folders that it names are complete, so it is never half true."""
+
+    classifier: Champion
+    segmenter: Champion
+    calibration: Calibration  # for this pair
+
+    @property
+    def is_smoke(self) -> bool:
+        return "smoke" in (self.classifier.profile, self.segmenter.profile)
+
+    @classmethod
+    def of(cls, models: Path) -> "Champions":
+        if not (models / INDEX_FILE).is_file():
+            raise ElscopeError(
+                f"There is no champion in {models.resolve()} yet. Run `dvc repro` (or `make repro`) to train "
+                "one, `dvc pull` to fetch one, or name another folder with --models."
+            )
+        return cls.read(models / INDEX_FILE)

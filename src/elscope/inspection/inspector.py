@@ -1,0 +1,134 @@
+"""From an image to its findings, with the exported champions."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from elscope.imaging.cell import resize
+from elscope.imaging.crops import Crops, cut_cells
+from elscope.imaging.grid import Grid, Layout
+from elscope.imaging.lens import Lens
+from elscope.imaging.locate import Kind, locate_cells
+from elscope.imaging.read import read_image
+from elscope.inspection.champions import Champions
+from elscope.inspection.detector import CellDetector
+from elscope.inspection.grading import grade, summarise
+from elscope.inspection.masks import line_length
+from elscope.inspection.model import Model, on_all_cores
+from elscope.inspection.readings import Segmentation, defect_logit, segment
+from elscope.inspection.result import CRACK, INACTIVE, Cell, Defect, Result
+from elscope.inspection.settings import Settings
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A result, and what its pictures are made from."""
+
+    result: Result
+    shape: tuple[int, ...]  # of the image
+    crops: Crops
+    segmentations: list[Segmentation]
+    classes: list[str]  # of the masks, from index 1
+
+
+class Inspector:
+    """Loads the champions once. Safe to share between threads."""
+
+    def __init__(self, models: Path | str = "models", settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+        self.champions = Champions.of(Path(models))
+        self._classifier = Model(Path(models, self.champions.classifier.folder))
+        self._segmenter = Model(Path(models, self.champions.segmenter.folder))
+        self._lens = Lens.read(self.settings.lens) if self.settings.lens else None
+        self._detector = CellDetector(self.settings.detector) if self.settings.detector else None
+        # A dark cell is inactive, whatever classes the segmenter knows.
+        self.classes = list(dict.fromkeys([*self._segmenter.spec.classes, INACTIVE]))
+
+    def inspect(
+        self,
+        image: Path | str | bytes,
+        *,
+        name: str = "",
+        kind: Kind = "auto",
+        layout: tuple[int, int] | None = None,
+    ) -> Inspection:
+        """Inspect a file or its bytes. Raises `ImageError` if it cannot be read or its cells cannot be found."""
+        photo = read_image(image if isinstance(image, bytes) else Path(image))
+        grid, crops = self._find_cells(photo, kind, Layout(*layout) if layout else None)
+        found = on_all_cores(lambda index: self._inspect_cell(index, grid, crops), range(len(crops.cells)))
+        cells = [cell for cell, _ in found]
+        summary = summarise(cells)
+        verdict, reasons = grade(cells, summary, grid.doubts, self.settings)
+        result = Result(
+            image=name or ("" if isinstance(image, bytes) else Path(image).name),
+            kind="module" if len(cells) > 1 else "cell",
+            rows=grid.layout.rows,
+            cols=grid.layout.cols,
+            verdict=verdict,
+            reasons=reasons,
+            models={
+                "classifier": self.champions.classifier.version,
+                "segmenter": self.champions.segmenter.version,
+            },
+            summary=summary,
+            cells=cells,
+        )
+        return Inspection(result, photo.shape, crops, [segmentation for _, segmentation in found], self.classes)
+
+    def _find_cells(self, photo: np.ndarray, kind: Kind, layout: Layout | None) -> tuple[Grid, Crops]:
+        """The grid in the photo's own coordinates, and its cells without distortion."""
+        if kind == "cell":
+            layout = None
+        lens = self._lens if kind != "cell" else None
+        straight = lens.undistort(photo) if lens else photo
+        if self._detector and kind != "cell" and not layout:
+            grid = self._detector.locate(straight, kind)
+        else:
+            grid = locate_cells(straight, kind, layout)
+        crops = cut_cells(straight, grid)
+        return replace(grid, corners=lens.distort_points(grid.corners, photo.shape)) if lens else grid, crops
+
+    def _inspect_cell(self, index: int, grid: Grid, crops: Crops) -> tuple[Cell, Segmentation]:
+        pixels, settings, calibration = crops.cells[index], self.settings, self.champions.calibration
+        dark = bool(crops.brightness[index] < settings.dark_below)
+        segmented = True
+        if dark:  # levelling its exposure would only show the networks noise
+            probability, found = 1.0, self._uniform(INACTIVE)
+        else:
+            logit = defect_logit(self._classifier, pixels, crops.framing)
+            sure_to_be_good = 1 - self._classifier.spec.calibration.probability(logit, {})
+            segmented = not settings.cascade or sure_to_be_good < settings.cascade_confidence
+            found = segment(self._segmenter, pixels, crops.framing) if segmented else self._uniform(None)
+            probability = calibration.probability(logit, found.areas)
+
+        row, col = divmod(index, grid.layout.cols)
+        crack_length = self._crack_length(found, pixels.shape)
+        cell = Cell(
+            row=row,
+            col=col,
+            corners=grid.corners[row, col].round(1).tolist(),
+            defect_probability=round(probability, 6),
+            defective=probability >= calibration.threshold,
+            defects={name: Defect(area_fraction=round(found.areas.get(name, 0), 6)) for name in self.classes},
+            crack_length=round(crack_length, 3),
+            crack_length_mm=round(crack_length * settings.cell_size_mm, 1) if settings.cell_size_mm else None,
+            brightness=round(crops.brightness[index], 3),
+            dark=dark,
+            segmented=segmented,
+        )
+        return cell, found
+
+    def _uniform(self, name: str | None) -> Segmentation:
+        """A cell that is all of one class, or has none."""
+        mask = np.full((1, 1), self.classes.index(name) + 1 if name else 0, np.uint8)
+        areas = {other: float(other == name) for other in self.classes}
+        return Segmentation(mask, np.full_like(mask, 255 if name else 0), areas)
+
+    def _crack_length(self, found: Segmentation, shape: tuple[int, ...]) -> float:
+        if not found.areas.get(CRACK):
+            return 0.0
+        long_side = max(found.mask.shape)
+        height, width = (round(long_side * side / max(shape)) for side in shape)
+        cracks = resize(found.mask, height, width, is_mask=True) == self.classes.index(CRACK) + 1
+        return line_length(cracks) / long_side

@@ -1,0 +1,57 @@
+"""From a segmenter's probabilities to a mask without specks, and what can be measured on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+VISIBLE = 0.0005  # a class "shows" in a cell when it covers more than this share of it
+_SPECK = 0.0002  # patches below this share of the cell are noise
+_EDGE = 0.5  # a patch reaches as far as the probability of any defect stays above this
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Connected pixels of one class."""
+
+    index: int  # of the class in the mask
+    pixels: np.ndarray  # positions in the flattened cell
+    confidence: float
+
+
+def find_patches(probabilities: np.ndarray) -> Iterator[Patch]:
+    """`probabilities` is (classes, H, W), with the background first."""
+    flat = probabilities.reshape(len(probabilities), -1)
+    speck = max(2, round(_SPECK * flat.shape[1]))
+    defective = np.flatnonzero(flat[0] < 1 - _EDGE)
+    winners = flat[1:, defective].argmax(axis=0) + 1
+    for index in np.unique(winners):
+        pixels = defective[winners == index]
+        present = np.zeros(probabilities.shape[1:], np.uint8)
+        present.flat[pixels] = 1
+        numbers = cv2.connectedComponents(present)[1].ravel()[pixels]
+        for number in np.flatnonzero(np.bincount(numbers) >= speck):
+            patch = pixels[numbers == number]
+            # Its surest part, a speck's worth, speaks for a patch: a crack may fade along its length.
+            yield Patch(int(index), patch, float(np.sort(flat[index, patch])[-speck]))
+
+
+def clean_mask(probabilities: np.ndarray, thresholds: list[float]) -> np.ndarray:
+    """Class indices of the patches that reach their class's threshold; 0 elsewhere."""
+    mask = np.zeros(probabilities.shape[1:], np.uint8)
+    for patch in find_patches(probabilities):
+        if patch.confidence >= thresholds[patch.index - 1]:
+            mask.flat[patch.pixels] = patch.index
+    return mask
+
+
+def area_fractions(mask: np.ndarray, classes: list[str]) -> dict[str, float]:
+    return {name: np.count_nonzero(mask == index) / mask.size for index, name in enumerate(classes, 1)}
+
+
+def line_length(lines: np.ndarray) -> float:
+    """The length in pixels of thin lines, as half the length of their outlines."""
+    outlines, _ = cv2.findContours(lines.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)
+    # A pixel staircase is up to 8% longer than the line that it follows, so it is straightened first.
+    return sum(cv2.arcLength(cv2.approxPolyDP(outline, 1.0, True), True) for outline in outlines) / 2

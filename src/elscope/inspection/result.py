@@ -1,0 +1,74 @@
+"""The result of inspecting one image: the body of /predict, and a line of results.jsonl."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+Verdict = Literal["pass", "review", "fail"]
+
+# The two classes that grading knows by name.
+CRACK, INACTIVE = "crack", "inactive"
+
+
+class Defect(BaseModel):
+    area_fraction: float
+
+
+class Position(BaseModel):
+    row: int
+    col: int
+
+
+class Cell(Position):
+    corners: list[tuple[float, float]]  # x and y, clockwise from top left
+    defect_probability: float
+    defective: bool
+    defects: dict[str, Defect]
+    crack_length: float  # in lengths of the cell's long side
+    crack_length_mm: float | None
+    brightness: float  # against the module's median lit cell
+    dark: bool  # gives next to no light, and counts as wholly inactive
+    segmented: bool  # false where the cascade passed it on the classifier's word
+
+    def area(self, name: str) -> float:
+        return self.defects[name].area_fraction if name in self.defects else 0.0
+
+    @property
+    def severity(self) -> float:
+        """Orders cells: lost area counts most, then the length of cracks, then suspicion."""
+        return self.defect_probability * (1 + 0.5 * self.crack_length + 20 * self.area(INACTIVE))
+
+
+class Summary(BaseModel):
+    cells: int
+    defective_cells: int
+    cracked_cells: int
+    dark_cells: int
+    cells_with: dict[str, int]  # by class
+    inactive_area_fraction: float  # of the whole module
+    worst_cell: Position
+
+
+class Result(BaseModel):
+    image: str
+    kind: Literal["cell", "module"]
+    rows: int
+    cols: int
+    verdict: Verdict
+    reasons: list[str]
+    models: dict[str, str]  # registry versions
+    summary: Summary
+    cells: list[Cell]
+    # Only over HTTP, on request: PNG files in base64, and a piece of HTML.
+    pictures: dict[str, str] | None = Field(None, exclude_if=lambda value: value is None)
+    report: str | None = Field(None, exclude_if=lambda value: value is None)
+
+    @property
+    def severity(self) -> tuple[int, float]:
+        mean = sum(cell.severity for cell in self.cells) / len(self.cells)
+        return ("pass", "review", "fail").index(self.verdict), mean
+
+
+class Failure(BaseModel):
+    image: str
+    error: str

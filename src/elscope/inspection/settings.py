@@ -1,0 +1,50 @@
+"""inspection.yaml: what an inspector may change. docs/inspection.md explains each key."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, PositiveFloat
+
+from elscope.files import Section, read_yaml
+
+DEFAULT_FILE = Path("inspection.yaml")
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class ReviewLimits(Section):
+    """Above any of these a module needs a look. null turns a limit off."""
+
+    cell_inactive_area: Share | None = 0.02
+    module_inactive_area: Share | None = 0.005
+    cracked_cells: Share | None = 0.0
+    defective_cells: Share | None = 0.1
+
+
+class FailLimits(ReviewLimits):
+    cell_inactive_area: Share | None = 0.2
+    module_inactive_area: Share | None = 0.02
+    cracked_cells: Share | None = 0.2
+    defective_cells: Share | None = None
+
+
+class Settings(Section):
+    cell_size_mm: PositiveFloat | None = None
+    lens: Path | None = None
+    detector: Path | None = None
+    cascade: bool = False
+    cascade_confidence: Share = 0.7  # Otamendi et al. 2021
+    dark_below: Share = 0.25
+    review: ReviewLimits = ReviewLimits()
+    fail: FailLimits = FailLimits()
+
+    @classmethod
+    def read(cls, path: Path | None = None) -> "Settings":
+        """From `path`, else from ./inspection.yaml if there is one. Paths in it start at its folder."""
+        if path is None and not DEFAULT_FILE.exists():
+            return cls()
+        path = path or DEFAULT_FILE
+        settings = read_yaml(path, cls)
+        return settings.model_copy(
+            update={key: path.parent / value for key, value in settings if isinstance(value, Path)}
+        )

@@ -1,0 +1,46 @@
+"""Any segmentation_models.pytorch architecture and encoder, by name."""
+
+import segmentation_models_pytorch as smp
+import timm
+from torch import nn
+
+from elscope.config import Backbone
+from elscope.errors import ElscopeError
+from elscope.networks.backbone import GreyNetwork, comes_from_hub, explaining_downloads, load_local_weights
+
+
+def slim_unet(encoder_name: str, encoder_weights: str | bool | None, classes: int) -> nn.Module:
+    """A U-Net for CPUs: four levels, a narrow decoder, and no convolution at full resolution."""
+    unet = smp.Unet(encoder_name, 4, encoder_weights, decoder_channels=(64, 32, 16, 16), classes=classes)
+    # The last block has no skip connection, so it adds cost and no detail.
+    del unet.decoder.blocks[-1]
+    unet.segmentation_head[1] = nn.Upsample(scale_factor=2, mode="bilinear")
+    return unet
+
+
+ARCHITECTURES = {"SlimUnet": slim_unet} | {
+    architecture.__name__: architecture for architecture in smp.MODEL_ARCHITECTURES_MAPPING.values()
+}
+
+
+def build_segmenter(architecture: str, backbone: Backbone, classes: int) -> GreyNetwork:
+    """A network from images (N, 1, H, W) to logits (N, classes, H, W); class 0 is the background."""
+    build = {name.lower(): build for name, build in ARCHITECTURES.items()}.get(architecture.lower())
+    if build is None:
+        raise ElscopeError(f"params.yaml: no architecture {architecture!r}. Choose from {', '.join(ARCHITECTURES)}.")
+    from_timm = backbone.name.startswith("tu-")
+    if not (timm.is_model(backbone.name[3:]) if from_timm else backbone.name in smp.encoders.encoders):
+        raise ElscopeError(f"params.yaml: no encoder {backbone.name!r}. Use an smp name, or `tu-` and a timm name.")
+    with explaining_downloads(backbone):
+        weights = (from_timm or "imagenet") if comes_from_hub(backbone) else None
+        body = build(encoder_name=backbone.name, encoder_weights=weights, classes=classes)
+    load_local_weights(body.encoder.model if from_timm else body.encoder, backbone)
+    _start_as_background(body.segmentation_head)
+    return GreyNetwork(body, body.encoder, backbone)
+
+
+def _start_as_background(head: nn.Module) -> None:
+    """Defects cover about 1% of a cell. Knowing so from the start saves the first hundred steps."""
+    last = [layer for layer in head.modules() if isinstance(layer, nn.Conv2d)][-1]
+    if last.bias is not None:
+        nn.init.constant_(last.bias[:1], 4.0)

@@ -1,0 +1,38 @@
+# The keys of params.yaml in which the profiles differ. A profile that is not named takes the default.
+# `paper` is PV-S3 as in Jha et al. 2024, and the EfficientNet-B1 of Otamendi et al. 2021 on our schedule.
+data.cells_per_module: {default: null, smoke: 4}
+implants.size: {default: 256, smoke: 128, paper: 288}
+sweep.segmenter.fractions: {default: [0.05, 0.2, 1.0], smoke: [0.5], paper: [0.05, 0.1, 0.2, 1.0]}
+sweep.classifier.fractions: {default: [0.2, 1.0], smoke: [1.0]}
+
+segmenter.architecture: {default: SlimUnet, paper: DeepLabV3Plus}
+segmenter.backbone.name: {default: tu-efficientnet_lite0, paper: resnet50}
+segmenter.backbone.frozen_convolutions: {default: 9, paper: 0}
+segmenter.backbone.frozen_depthwise: {default: true, paper: false}
+segmenter.size: {default: 256, smoke: 128, paper: 288}  # the nearest to 299 that halves five times
+segmenter.crop: {default: 160, smoke: 96, paper: 224}
+segmenter.other_designs: {default: 0.3, paper: 0.0}
+segmenter.dice_weight: {default: 1.0, paper: 0.0}
+segmenter.training.steps: {default: 1200, smoke: 80, paper: 5000}  # 30 epochs of real and implanted images
+segmenter.training.batch_size: {default: 8, paper: 16}
+segmenter.training.optimizer: {default: adamw, paper: sgd}
+segmenter.training.learning_rate: {default: 0.002, paper: 0.001}
+segmenter.training.weight_decay: {default: 0.01, paper: 0.0001}
+segmenter.training.warmup: {default: 0.05, paper: 0.0}
+segmenter.training.ema: {default: 0.99, paper: 0.996}
+methods.pvs3.weight: {default: 8.0, paper: 1.5}
+methods.pvs3.labels_only: {default: 0.4, paper: 0.1}
+
+classifier.backbone.name: {default: efficientnet_lite0, paper: efficientnet_b1}
+classifier.backbone.frozen_convolutions: {default: 9, paper: 0}
+classifier.backbone.frozen_depthwise: {default: true, paper: false}
+classifier.size: {default: 256, smoke: 96}
+classifier.other_designs: {default: 0.3, paper: 0.0}
+classifier.implanted_share: {default: 0.2, paper: 0.0}
+classifier.training.steps: {default: 900, smoke: 30, paper: 3200}
+classifier.training.learning_rate: {default: 0.0007, paper: 0.0003}
+
+detector.backbone.name: {default: efficientnet_lite0, paper: resnet101}
+detector.size: {default: 512, smoke: 256, paper: 800}
+detector.training.steps: {default: 600, smoke: 30, paper: 5000}
+detector.training.learning_rate: {default: 0.0015, paper: 0.0002}

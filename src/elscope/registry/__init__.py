@@ -1,0 +1,1 @@
+"""Export, MLflow logging and promotion."""

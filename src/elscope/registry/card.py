@@ -1,0 +1,80 @@
+"""The model card that travels with every exported model."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from elscope.files import write_text
+from elscope.inspection.model import ModelSpec
+from elscope.registry.record import RunRecord
+
+CARD_FILE = "MODEL_CARD.md"
+
+
+class _Texts(NamedTuple):
+    purpose: str
+    output: str
+    labels: str
+
+
+_TEXTS = {
+    "classifier": _Texts(
+        "Says how likely the solar cell in an electroluminescence image is to be defective.",
+        "the logit of being defective; model.json holds its calibration and threshold",
+        "Scores are against people's labels, on the cells labelled 0 or 1.",
+    ),
+    "segmenter": _Texts(
+        "Outlines defects in an electroluminescence image of a solar cell.",
+        "per pixel, the probability of the background and then of each class; model.json holds the thresholds",
+        "`implanted_` scores are against synthetic defects, and are not accuracy on real ones. "
+        "`real_` scores compare the damaged area with people's labels, on the cells labelled 0 or 1.",
+    ),
+    "detector": _Texts(
+        "Finds the cells in an electroluminescence image of a module.",
+        "boxes (left, top, right, bottom) and their scores",
+        "`composed_` scores are on modules composed from single cells, and are not accuracy on real photos. "
+        "`boxed_` scores are on the photos that came with boxes.",
+    ),
+}
+_SMOKE = "**A smoke model only proves that the pipeline runs. Do not inspect with it.**\n\n"
+
+
+def write_card(model: Path, record: RunRecord, spec: ModelSpec) -> None:
+    texts, backbone = _TEXTS[record.task], record.params[record.task]["backbone"]
+    splits = [record.metrics["val"], record.metrics["test"]]
+    scores = "\n".join(
+        f"| {name} | " + " | ".join(f"{split[name]:.3f}" if name in split else "" for split in splits) + " |"
+        for name in splits[0] | splits[1]
+    )
+    upright = "" if record.task == "detector" else ", busbars horizontal"
+    card = f"""# {record.name}
+
+{_SMOKE if record.profile == "smoke" else ""}{texts.purpose}
+It supports an inspector's judgement, and certifies nothing.
+
+| | |
+|---|---|
+| Classes | {", ".join(spec.classes)} |
+| Input | float32 (N, 1, {spec.size}, {spec.size}) from 0 to 1, 95th percentile at 0.8{upright} |
+| Output | {texts.output} |
+| Backbone | {backbone["name"]}, starting from weights `{backbone["weights"]}` |
+| Training | {record.method}, {record.labelled_images} labelled images, {record.hardware} |
+| Data | {record.dataset.credit or record.dataset.name} |
+| Data licence | {record.dataset.licence or "not stated"} |
+| Lineage | run {record.id}, commit {record.git_commit}, data {record.data_hash} |
+| Export | at most {record.export_difference:.1e} from torch |
+
+## Scores
+
+The model saw no module of either split in training. Any threshold or calibration was chosen on val.
+{texts.labels}
+
+| | val | test |
+|---|---|---|
+{scores}
+
+## Limits
+
+The data's licence may bind the use of this model. Other cameras, cell designs and currents change
+its scores: check it on your own images before you rely on it.
+"""
+    write_text(model / CARD_FILE, card)

@@ -1,0 +1,47 @@
+"""Train, export and score a cell detector on composed modules, and on the Pascal VOC boxes in a folder."""
+
+from torch import nn
+
+from elscope.config import Params
+from elscope.data.boxes import read_boxed_photos
+from elscope.data.composed import Composer
+from elscope.data.manifest import Manifest
+from elscope.errors import ElscopeError
+from elscope.evaluation.boxes import assess_detector
+from elscope.files import digest
+from elscope.inspection.model import ModelSpec
+from elscope.registry.card import write_card
+from elscope.registry.record import RunRecord
+from elscope.stages import paths
+from elscope.stages.running import Run, new_record
+from elscope.training.detection import detector_recipe
+from elscope.training.export import export_detector
+
+
+def main(params: Params, name: str) -> None:
+    folder, source = paths.RUNS / "detector" / name, params.sweep.detectors[name]
+    cells, photos = Manifest.read(paths.CELLS), read_boxed_photos(source)
+    if not photos and source != paths.CELLS:
+        raise ElscopeError(f"{source} holds no Pascal VOC files. For composed modules alone, name {paths.CELLS}.")
+    size, seed = params.detector.size, params.sweep.seeds[0]
+    recipe = detector_recipe(cells, photos, params.detector, seed)
+
+    def finish(network: nn.Module, record: RunRecord) -> None:
+        spec = ModelSpec(task="detector", run_id=record.id, size=size, classes=["cell"])
+        sample = Composer(cells.split("val"), size).numbered(0).image
+        record.export_difference = export_detector(network, spec, folder / "model", sample)
+        record.metrics = assess_detector(folder, cells, photos)
+        write_card(folder / "model", record, spec)
+
+    boxes_hash = digest(part for photo in photos for part in (photo.path, str(photo.boxes.tolist())))
+    record = new_record(
+        task="detector",
+        method=name,
+        fraction=1,
+        seed=seed,
+        profile=params.profile,
+        params=params.model_dump(include={"data", "detector"}) | {"boxes_hash": boxes_hash},
+        labelled_images=recipe.labelled_images,
+    )
+    # Box coordinates need more digits than half precision has.
+    Run(folder, record).complete(recipe, params.hardware.model_copy(update={"precision": "32-true"}), finish)

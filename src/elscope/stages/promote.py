@@ -1,0 +1,47 @@
+"""Mirror the sweep into MLflow, let its best models challenge the champions, and export the winners."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from elscope.config import TASKS, Params
+from elscope.data.manifest import Manifest
+from elscope.evaluation.assessment import REPORTED
+from elscope.evaluation.cells import Evidence, score_cells
+from elscope.files import digest, write_text
+from elscope.inspection.model import Model
+from elscope.registry.promotion import Registry
+from elscope.registry.tracking import log_run, log_summary
+from elscope.stages import paths
+from elscope.stages.sweep import artifacts_of, finished_runs
+
+
+def main(params: Params) -> None:
+    runs = finished_runs(params)
+    with changing_champions(params) as registry:
+        for folder, record in runs.items():
+            log_run(registry.client, record, artifacts_of(folder))
+        sweep = digest(record.id for record in runs.values())
+        log_summary(registry.client, sweep, [paths.SUMMARY_PLOT, paths.SUMMARY_TABLE])
+        outcomes = "\n".join(
+            registry.promote(task, [folder / "model" for folder, record in runs.items() if record.task == task])
+            for task in TASKS
+        )
+    # It lives with the store, so that DVC runs this stage again when the store is new.
+    write_text(paths.PROMOTION_LOG, outcomes + "\n")
+    print(outcomes)
+
+
+@contextmanager
+def changing_champions(params: Params) -> Iterator[Registry]:
+    """Yield the registry; afterwards export its champions, and score them together as they are served."""
+    cells = Manifest.read(paths.CELLS)
+    with Registry.locked(paths.MODELS, cells, Manifest.read(paths.IMPLANTED)) as registry:
+        yield registry
+        champions = registry.export(params.classifier.miss_cost)
+        models = [Model(paths.MODELS / getattr(champions, task).folder) for task in TASKS]
+    scores = {
+        split: score_cells(Evidence.gather(cells.split(split), *models), champions.calibration).values
+        for split in REPORTED
+    }
+    write_text(paths.SERVED_SCORES, json.dumps(scores, indent=2))

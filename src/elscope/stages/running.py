@@ -1,0 +1,100 @@
+"""The life of one training run: begin or resume, train, log, and leave a folder that stands alone."""
+
+import json
+import shutil
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from safetensors.torch import save_file
+from torch import nn
+
+from elscope.config import Hardware
+from elscope.data.gate import GatePass
+from elscope.data.manifest import Description
+from elscope.files import digest, write_text
+from elscope.registry.record import RECORD_FILE, RunRecord, git_commit
+from elscope.registry.tracking import LiveLog
+from elscope.stages import paths
+from elscope.stages.sweep import artifacts_of
+from elscope.training.hardware import start_fabric
+from elscope.training.loop import History, Recipe, train
+
+# `dvc metrics show` prints a column for each, so only these go to metrics.json.
+_HEADLINES = {"score", "auroc", "balanced_error", "implanted_miou", "real_auroc"}
+
+
+def new_record(**fields: Any) -> RunRecord:
+    gate = GatePass.read(paths.GATE)
+    lineage = {"data_hash": gate.data_hash, "val_hash": gate.val_hash, "git_commit": git_commit()}
+    dataset = Description.read(paths.CELLS / "dataset.json")
+    return RunRecord(id=uuid.uuid4().hex[:12], started=time.time(), dataset=dataset, **lineage | fields)
+
+
+@dataclass
+class Run:
+    folder: Path
+    record: RunRecord
+
+    def complete(self, recipe: Recipe, hardware: Hardware, finish: Callable[[nn.Module, RunRecord], None]) -> None:
+        """`finish` exports the trained network to model/, draws figures/ and adds the scores to the record."""
+        fabric, log = start_fabric(hardware), LiveLog()
+        self.record.hardware = f"{fabric.device.type} {fabric.strategy.precision.precision}"
+        unfinished = paths.CHECKPOINTS / self.folder.relative_to(paths.RUNS)
+        self._resume_or_begin(unfinished, log)
+        record = self.record
+        print(
+            f"Training {record.name} on {record.labelled_images} labelled images ({record.hardware})",
+            flush=True,
+        )
+
+        def report(history: History) -> None:
+            record.history = history
+            log.update(record)
+
+        try:
+            log.update(record)
+            network, record.history = train(recipe, fabric, unfinished / "state.pt", report)
+            for name in ("model", "figures"):
+                (self.folder / name).mkdir(parents=True, exist_ok=True)
+            tensors = {name: tensor.contiguous() for name, tensor in network.state_dict().items()}
+            save_file(tensors, self.folder / "weights.safetensors")
+            finish(network, record)
+            self._save()
+        except BaseException as error:
+            record.metrics = {}
+            log.update(record, status="KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+            raise
+        log.update(record, artifacts_of(self.folder))
+        shutil.rmtree(unfinished)
+        print(f"{record.name}: val score {record.metrics['val']['score']:.4f}")
+
+    def _resume_or_begin(self, unfinished: Path, log: LiveLog) -> None:
+        """Go on with an interrupted run, unless its parameters or data have changed since."""
+        if (unfinished / RECORD_FILE).exists():
+            earlier = RunRecord.of(unfinished)
+            if _recipe_hash(earlier) == _recipe_hash(self.record):
+                self.record = earlier
+                return
+            log.update(earlier, status="KILLED")
+        shutil.rmtree(unfinished, ignore_errors=True)
+        self.record.write(unfinished / RECORD_FILE)
+
+    def _save(self) -> None:
+        record = self.record
+        record.seconds = time.time() - record.started
+        record.write(self.folder / "model" / RECORD_FILE)
+        write_text(self.folder / "history.csv", pd.DataFrame(record.history).to_csv(index=False))
+        headlines = {
+            split: {name: value for name, value in scores.items() if name in _HEADLINES}
+            for split, scores in record.metrics.items()
+        }
+        write_text(self.folder / "metrics.json", json.dumps(headlines, indent=2))
+
+
+def _recipe_hash(record: RunRecord) -> str:
+    return digest([record.model_dump_json(include={"params", "profile", "data_hash"})])

@@ -1,0 +1,20 @@
+"""Tabulate and plot score against label fraction."""
+
+import pandas as pd
+
+from elscope.config import Params
+from elscope.evaluation.figures import label_efficiency_figure
+from elscope.files import write_text
+from elscope.stages import paths
+from elscope.stages.sweep import finished_runs
+
+
+def main(params: Params) -> None:
+    runs = pd.DataFrame(
+        record.model_dump(include={"id", "task", "method", "fraction", "seed", "labelled_images", "seconds"})
+        | record.flat_metrics
+        for record in finished_runs(params).values()
+    )
+    write_text(paths.SUMMARY_TABLE, runs.to_csv(index=False, float_format="%.5g"))
+    label_efficiency_figure(runs, paths.SUMMARY_PLOT)
+    print(runs[["task", "method", "fraction", "seed", "val_score"]].to_string(index=False))

@@ -1,0 +1,75 @@
+"""Batches, step and recipe of the cell detector."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.utils.data import Dataset
+
+from elscope.config import DetectorParams
+from elscope.data.boxes import BoxedPhoto
+from elscope.data.composed import Composer, Scene, photograph
+from elscope.data.manifest import Manifest
+from elscope.imaging.cell import levelled, resize
+from elscope.imaging.read import read_image
+from elscope.networks.detector import build_detector
+from elscope.training.loop import Recipe
+
+BoxBatch = tuple[list[Tensor], list[dict[str, Tensor]]]
+
+
+@dataclass(frozen=True)
+class Scenes(Dataset[BoxBatch]):
+    """Half of each batch is the users' photos, where there are any; the rest is composed."""
+
+    composer: Composer
+    photos: list[BoxedPhoto]
+    batch_size: int
+    seed: int
+
+    def __getitem__(self, step: int) -> BoxBatch:
+        rng = np.random.default_rng([self.seed, step])
+        scenes = [
+            self._photo(rng) if self.photos and slot % 2 else self.composer(rng) for slot in range(self.batch_size)
+        ]
+        return (
+            [torch.from_numpy(scene.image)[None] / 255 for scene in scenes],
+            [
+                {"boxes": torch.from_numpy(boxes), "labels": torch.ones(len(boxes), dtype=torch.int64)}
+                for _, boxes in scenes
+            ],
+        )
+
+    def _photo(self, rng: np.random.Generator) -> Scene:
+        photo = self.photos[rng.integers(len(self.photos))]
+        image, scale = _shrunk(photo.path, self.composer.size)
+        return photograph(image, photo.boxes * np.float32(scale), self.composer.size, rng)
+
+
+def detection_step(student: nn.Module, teacher: nn.Module, batch: BoxBatch, progress: float) -> dict[str, Tensor]:
+    losses = student(*batch)
+    return {"loss": sum(losses.values()), **losses}
+
+
+def detector_recipe(cells: Manifest, photos: list[BoxedPhoto], params: DetectorParams, seed: int) -> Recipe:
+    photos = [photo for photo in photos if photo.split == "train"]
+    scenes = Scenes(Composer(cells.split("train"), params.size), photos, params.training.batch_size, seed)
+    torch.manual_seed(seed)
+    return Recipe(
+        build_detector(params.backbone, params.size),
+        detection_step,
+        scenes,
+        params.training,
+        seed,
+        len(photos),
+    )
+
+
+@lru_cache(maxsize=512)
+def _shrunk(path: Path, size: int) -> tuple[np.ndarray, float]:
+    photo = read_image(path)
+    scale = size / max(photo.shape)
+    return levelled(resize(photo, round(photo.shape[0] * scale), round(photo.shape[1] * scale))), scale

@@ -1,0 +1,122 @@
+"""The one training loop. Every method keeps an EMA teacher, and the teacher is the result."""
+
+import copy
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning_fabric import Fabric
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, Dataset
+
+from elscope.config import Training
+from elscope.errors import ElscopeError
+from elscope.files import replacing
+from elscope.training.hardware import loader_workers
+
+History = list[dict[str, float]]
+# (student, teacher, batch, progress from 0 to 1) -> values to log, of which "loss" is minimised
+Method = Callable[[nn.Module, nn.Module, Any, float], dict[str, Tensor]]
+
+_REPORTS = 20
+_SECONDS_BETWEEN_CHECKPOINTS = 30
+
+
+@dataclass(frozen=True)
+class Recipe:
+    network: nn.Module
+    method: Method
+    batches: Dataset  # indexed by step
+    params: Training
+    seed: int
+    labelled_images: int
+
+
+def train(
+    recipe: Recipe, fabric: Fabric, checkpoint: Path, report: Callable[[History], None]
+) -> tuple[nn.Module, History]:
+    """Train, or go on from `checkpoint`. Returns the teacher on the CPU, and the means of the logged values."""
+    params = recipe.params
+    student = recipe.network.to(fabric.device, memory_format=torch.channels_last).train()  # type: ignore[call-overload]
+    teacher = copy.deepcopy(student).requires_grad_(False).eval()
+    optimizer = _optimizer(student, params)
+    parts = {"student": student, "teacher": teacher, "optimizer": optimizer}
+
+    history: History = []
+    if checkpoint.exists():
+        saved = torch.load(checkpoint, map_location=fabric.device, weights_only=True)
+        for name, part in parts.items():
+            part.load_state_dict(saved[name])
+        history = saved["history"]
+    first = int(history[-1]["step"]) if history else 0
+    if first:
+        print(f"Resuming at step {first}")
+
+    running_student, running_optimizer = fabric.setup(student, optimizer)
+    loader = DataLoader(
+        recipe.batches,
+        batch_size=None,
+        sampler=range(first, params.steps),
+        num_workers=loader_workers(fabric),
+    )
+    logged = defaultdict(list)
+    started = saved_at = time.monotonic()
+    for step, batch in enumerate(loader, first):
+        torch.manual_seed(recipe.seed * params.steps + step)
+        for group in optimizer.param_groups:
+            group["lr"] = learning_rate(step, params)
+        with fabric.autocast():
+            values = recipe.method(running_student, teacher, fabric.to_device(batch), step / params.steps)
+        running_optimizer.zero_grad()
+        fabric.backward(values["loss"])
+        running_optimizer.step()
+        update_teacher(teacher, student, decay=min(params.ema, step / (step + 10)))
+
+        for name, value in values.items():
+            logged[name].append(value.detach())
+        done = step + 1
+        if done % math.ceil(params.steps / _REPORTS) and done < params.steps:
+            continue
+        means = {name: torch.stack(series).mean().item() for name, series in logged.items()}
+        logged.clear()
+        if not math.isfinite(means["loss"]):
+            raise ElscopeError(f"The loss diverged by step {done}: lower learning_rate in params.yaml")
+        history.append({"step": done, "learning_rate": learning_rate(step, params), **means})
+        now = time.monotonic()
+        if now - saved_at > _SECONDS_BETWEEN_CHECKPOINTS or done == params.steps:
+            with replacing(checkpoint) as draft:
+                torch.save({name: part.state_dict() for name, part in parts.items()} | {"history": history}, draft)
+            saved_at = now
+        left = int((now - started) / (done - first) * (params.steps - done))
+        print(
+            f"step {done}/{params.steps}  loss {means['loss']:.3f}  {left // 60}:{left % 60:02d} left",
+            flush=True,
+        )
+        report(history)
+    return teacher.cpu(), history
+
+
+def learning_rate(step: int, params: Training) -> float:
+    """A linear warm-up, then half a cosine."""
+    rise = min(1.0, (step + 1) / max(1.0, params.warmup * params.steps))
+    return params.learning_rate * rise * (1 + math.cos(math.pi * step / params.steps)) / 2
+
+
+@torch.no_grad()
+def update_teacher(teacher: nn.Module, student: nn.Module, decay: float) -> None:
+    """The exponential moving average of the weights, and of the batch-norm statistics too."""
+    for averaged, current in zip(teacher.state_dict().values(), student.state_dict().values(), strict=True):
+        if averaged.is_floating_point():
+            averaged.lerp_(current, 1 - decay)
+
+
+def _optimizer(network: nn.Module, params: Training) -> torch.optim.Optimizer:
+    weights = [weight for weight in network.parameters() if weight.requires_grad]
+    if params.optimizer == "sgd":
+        return torch.optim.SGD(weights, params.learning_rate, momentum=0.9, weight_decay=params.weight_decay)
+    return torch.optim.AdamW(weights, params.learning_rate, weight_decay=params.weight_decay, fused=True)

@@ -1,0 +1,105 @@
+"""Make a workspace, and switch its params.yaml between profiles."""
+
+import re
+import shutil
+import subprocess
+import sys
+from functools import reduce
+from importlib.util import find_spec
+from operator import getitem
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from ruamel.yaml import YAML
+
+from elscope.config import TASKS, Params, load_params
+from elscope.errors import ElscopeError, explain
+from elscope.files import replacing, write_text
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries copies of the checkout's files; an editable install reads the originals.
+_TEMPLATE = _PACKAGE / "template" if (_PACKAGE / "template").is_dir() else _PACKAGE.parents[1]
+_OUTPUTS = ["data", "runs", "models", "reports", "tracking", "checkpoints", "dvc_plots"]
+
+
+def require_training_tools() -> None:
+    if not all(map(find_spec, ("dvc", "mlflow", "torch"))):
+        raise ElscopeError("this command needs the training tools: install elscope with its `train` extra")
+
+
+def require_workspace() -> None:
+    require_training_tools()
+    if not Path("dvc.yaml").is_file():
+        raise ElscopeError(f"{Path.cwd()} is not a workspace: it has no dvc.yaml. `elscope init DIR` makes one.")
+
+
+def create_workspace(folder: Path) -> None:
+    if folder.exists() and any(path.name not in (".git", ".venv") for path in folder.iterdir()):
+        raise ElscopeError(f"{folder} is not empty")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in ("params.yaml", "bentofile.yaml"):
+        shutil.copyfile(_TEMPLATE / name, folder / name)
+    shutil.copytree(_TEMPLATE / "pipelines", folder / "pipelines", ignore=shutil.ignore_patterns("__pycache__"))
+    write_text(folder / "dvc.yaml", _without_source_deps((_TEMPLATE / "dvc.yaml").read_text(encoding="utf-8")))
+    write_text(folder / ".gitignore", "".join(f"/{name}/\n" for name in [".venv", *_OUTPUTS]) + "__pycache__/\n")
+    dvc = [sys.executable, "-m", "dvc"]
+    for command in (
+        ["git", "init", "--quiet"],
+        [*dvc, "init", "--quiet"],
+        [*dvc, "config", "core.analytics", "false"],
+        [*dvc, "config", "core.check_update", "false"],
+    ):
+        if subprocess.run(command, cwd=folder, check=False).returncode:
+            raise ElscopeError(f"`{' '.join(command)}` failed in {folder}")
+
+
+def switch_profile(path: Path, name: str) -> list[str]:
+    """Set the keys in which the present profile and `name` differ. Returns a line for each change."""
+    present = load_params(path).profile
+    wanted = {"profile": name}
+    for key, values in YAML().load(_PACKAGE / "profiles.yaml").items():
+        if (value := values.get(name, values["default"])) != values.get(present, values["default"]):
+            wanted[key] = value
+    return _set_params(path, wanted)
+
+
+def widen_sweep(path: Path, fractions: list[float], seeds: list[int]) -> list[str]:
+    """Add label fractions, for both tasks, and seeds. Returns a line for each change."""
+    sweep = load_params(path).sweep
+    written = YAML().load(path)["sweep"]  # 1 must not turn into 1.0, which would be another stage to DVC
+    wanted: dict[str, Any] = {"sweep.seeds": sorted({*sweep.seeds, *seeds})}
+    for task in TASKS:
+        wanted[f"sweep.{task}.fractions"] = sorted({*written[task]["fractions"], *fractions})
+    return _set_params(path, wanted)
+
+
+def _set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
+    """Keeps the comments and the layout. If the result is not valid, the file stays as it was."""
+    yaml = YAML()
+    yaml.width = 200
+    yaml.representer.add_representer(type(None), lambda out, _: out.represent_scalar("tag:yaml.org,2002:null", "null"))
+    params, changes = yaml.load(path), []
+    for key, value in wanted.items():
+        *parents, leaf = key.split(".")
+        section: Any = reduce(getitem, parents, params)
+        if section[leaf] != value:
+            changes.append(f"{key}: {section[leaf]} -> {value}")
+            if isinstance(value, list):
+                section[leaf][:] = value
+            else:
+                section[leaf] = value
+    try:
+        Params.model_validate(params)
+    except ValidationError as error:
+        raise ElscopeError(f"{path} cannot take these values:\n{explain(error)}") from None
+    if changes:
+        with replacing(path) as draft:
+            yaml.dump(params, draft)
+    return changes
+
+
+def _without_source_deps(pipeline: str) -> str:
+    """A workspace has no src/. After an upgrade, `dvc repro --force` retrains with the new code."""
+    pipeline = re.sub(r"^ +- src/.*\n", "", pipeline, flags=re.MULTILINE)
+    return re.sub(r"^ +deps:\n(?! +-)", "", pipeline, flags=re.MULTILINE)

@@ -1,0 +1,69 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from elscope.data.elpv import import_elpv
+from elscope.inspection.inspector import Inspector
+
+from workspaces import Workspace
+
+settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if "ELSCOPE_TEST_DATA" not in os.environ:
+        pytest.skip("needs real module photos: set ELSCOPE_TEST_DATA to the folder that holds modules/")
+    return Path(os.environ["ELSCOPE_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def few_cells(tmp_path_factory):
+    return import_elpv(tmp_path_factory.mktemp("cells"), cells_per_module=4)
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A workspace after `dvc repro` on the smoke profile. A test that changes it takes `workspace`."""
+    workspace = Workspace.cloned(tmp_path_factory.mktemp("trained") / "workspace")
+    workspace.run("elscope", "profile", "smoke")
+    workspace.commit()
+    workspace.run("dvc", "repro")
+    workspace.commit()
+    return workspace
+
+
+@pytest.fixture
+def workspace(trained, tmp_path):
+    return trained.copy(tmp_path / "a moved workspace")
+
+
+@pytest.fixture(scope="session")
+def inspector(trained):
+    return Inspector(trained.root / "models")
+
+
+@pytest.fixture(scope="session")
+def service(trained):
+    with trained.serving("elscope", "serve") as client:
+        yield client
+
+
+@pytest.fixture
+def page():
+    """A Chromium page that fails the test on any script error."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("needs Chromium on the PATH")
+    errors = []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+    assert not errors

@@ -1,0 +1,40 @@
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from elscope.data.elpv import import_elpv
+from elscope.data.fractions import labelled_subset
+from elscope.data.manifest import Manifest
+from elscope.errors import ElscopeError
+
+
+def test_elpv_has_its_published_counts_and_our_split(tmp_path):
+    rows = import_elpv(tmp_path).rows
+    assert rows["split"].value_counts().to_dict() == {"train": 1686, "test": 578, "val": 360}
+    assert rows.groupby("wafer")["module"].nunique().to_dict() == {"mono": 18, "poly": 26}
+    assert rows.groupby("module")["split"].nunique().max() == 1
+
+
+def test_a_newer_format_is_refused(few_cells, tmp_path):
+    newer = few_cells.description.model_copy(update={"format": 2})
+    Manifest(tmp_path, newer, few_cells.rows).write()
+    with pytest.raises(ElscopeError, match="needs a newer elscope"):
+        Manifest.read(tmp_path)
+
+
+UNITS = pd.Series([f"cell{number // 2}" for number in range(400)])
+STRATA = pd.Series(["rare"] * 20 + ["common"] * 380)
+
+
+@given(st.floats(0.001, 1), st.floats(0.001, 1), st.integers(0, 99))
+def test_fractions_are_nested_stratified_and_keep_units_whole(one, other, seed):
+    small, large = (labelled_subset(UNITS, STRATA, fraction, seed) for fraction in sorted((one, other)))
+    assert not (small & ~large).any()
+    assert set(STRATA[small]) == {"rare", "common"}
+    assert small.groupby(UNITS).nunique().max() == 1
+    assert large.mean() == pytest.approx(max(one, other), abs=0.011)
+
+
+def test_seeds_choose_other_subsets():
+    assert not labelled_subset(UNITS, STRATA, 0.2, 0).equals(labelled_subset(UNITS, STRATA, 0.2, 1))

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from elscope.data.manifest import Manifest
+from elscope.evaluation.boxes import average_precision
+from elscope.evaluation.cells import Evidence, calibrate, cheapest_threshold, score_cells
+from elscope.evaluation.masks import choose_thresholds, pixel_scores, score_segmenter
+from elscope.inspection.model import Calibration, Model
+
+
+def test_cell_scores_against_known_values():
+    evidence = Evidence(np.array([1, 1, 0, 0, 0, 0], bool), [2, -1, 1, -2, -3, -4], [{}] * 6)
+    expected = {"auroc": 7 / 8, "accuracy": 4 / 6, "f1": 0.5, "fnr": 0.5, "fpr": 0.25, "balanced_error": 0.375}
+    values = score_cells(evidence, Calibration()).values
+    assert {name: values[name] for name in expected} == pytest.approx(expected)
+
+
+def test_dearer_misses_lower_the_threshold():
+    defective, probabilities = np.array([0, 1, 0, 0, 1], bool), np.array([0.1, 0.2, 0.3, 0.4, 0.9])
+    assert cheapest_threshold(defective, probabilities, miss_cost=1) == pytest.approx(0.65)
+    assert cheapest_threshold(defective, probabilities, miss_cost=3) == pytest.approx(0.15)
+
+
+def test_calibration_mends_overconfidence_and_ignores_a_misleading_area():
+    rng = np.random.default_rng(0)
+    true_logits = rng.normal(0, 2, 4000)
+    defective = rng.random(4000) < expit(true_logits)
+    fitted = calibrate(Evidence(defective, list(4 * true_logits + 2), [{"crack": 0.01 * ~bad} for bad in defective]), 1)
+    assert (fitted.logit_weight, fitted.intercept) == pytest.approx((0.25, -0.5), rel=0.15)
+    assert fitted.area_weights == {"crack": 0}
+
+
+def test_background_taken_for_a_defect_is_a_false_positive():
+    scores = pixel_scores(np.array([[900, 30], [10, 60]]), ["crack"])
+    assert scores == pytest.approx(
+        {"miou": 0.6, "iou_crack": 0.6, "precision_crack": 2 / 3, "recall_crack": 6 / 7, "f1_crack": 0.75}
+    )
+
+
+def test_thresholds_hold_false_alarms_to_their_budget(trained):
+    cells, masked = (Manifest.read(trained.root / "data" / name).split("val") for name in ("cells", "implanted"))
+    model = Model(trained.root / "runs/segmenter/supervised-0.5-seed0/model")
+    alarms = []
+    for budget in (0, 1):
+        model.spec.thresholds = choose_thresholds(model, cells, budget)
+        alarms.append(score_segmenter(model, cells, masked).values["real_false_alarms"])
+    assert alarms[0] <= 0.02 < alarms[1]
+
+
+def test_average_precision_counts_more_than_a_hundred_cells():
+    boxes = np.array([[10 * n, 0, 10 * n + 10, 10] for n in range(144)], float)
+    assert average_precision([(boxes, np.ones(144), boxes)])["ap"] == 1
+    loose = average_precision([(boxes + np.array([0, 2, 0, 2]), np.ones(144), boxes)])  # IoU 2/3
+    assert loose == pytest.approx({"ap": 0.4, "ap50": 1, "ap75": 0})

@@ -1,0 +1,36 @@
+import sqlite3
+from contextlib import closing
+
+from workspaces import wait_until
+
+
+def test_the_sweep_adds_a_seed_and_shows_each_stage_as_a_task(workspace):
+    workspace.set("sweep.segmenter.methods", ["supervised"])
+    output = workspace.run("python", "pipelines/sweep.py", "--seeds", "1")
+    for stage in ("ingest", "validate", "segmenter@supervised-0.5-1", "classifier@supervised-1.0-1", "promote"):
+        assert f"Task run '{stage}' - Finished in state Completed" in output
+    assert output.count("Running stage") == 4
+    assert len((workspace.root / "reports/label_efficiency.csv").read_text().splitlines()) == 1 + 4
+
+
+def test_a_failing_stage_is_retried_and_ends_the_flow(workspace):
+    workspace.set("data.cells_per_module", 1)
+    output = workspace.run("python", "pipelines/rebuild.py", "--retries", "1", fails=True)
+    assert output.count("Running stage 'ingest'") == 2
+    assert "data.cells_per_module" in output
+    assert "Task run 'implant'" not in output
+
+
+def test_a_served_flow_gets_scheduled_with_no_server_set_up(workspace):
+    database = workspace.root.parent / "prefect/prefect.db"
+
+    def scheduled():
+        try:
+            with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as store:
+                return store.execute("SELECT count(*) FROM flow_run WHERE auto_scheduled").fetchone()[0]
+        except sqlite3.OperationalError:
+            return 0
+
+    with workspace.running("python", "pipelines/rebuild.py", "--cron", "0 2 * * *"):
+        wait_until(scheduled)
+        assert scheduled() > 0

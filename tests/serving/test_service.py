@@ -1,0 +1,116 @@
+import base64
+import io
+import json
+import select
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from PIL import Image
+
+from samples import CRACKED, GOOD, module_of_real_cells, saved
+from workspaces import Workspace
+
+MODULE = saved(module_of_real_cells(dead=[(1, 4)]), "PNG")
+
+
+def predict(client, content, name="cell.png", **fields):
+    return client.post("/predict", files={"image": (name, content)}, data=fields)
+
+
+def test_http_and_the_command_line_give_one_object(service, trained, tmp_path):
+    trained.run("elscope", "inspect", CRACKED, "--out", tmp_path)
+    result = predict(service, CRACKED.read_bytes(), CRACKED.name).json()
+    assert result == json.loads((tmp_path / "results.jsonl").read_text())
+    assert result["models"] == {"classifier": "1", "segmenter": "1"}
+    assert result["cells"][0]["corners"] == [[0, 0], [300, 0], [300, 300], [0, 300]]
+    assert set(result["cells"][0]["defects"]) == {"crack", "inactive", "finger"}
+
+
+def test_pictures_come_on_request(service):
+    pictures = predict(service, CRACKED.read_bytes(), pictures="true").json()["pictures"]
+    images = {name: Image.open(io.BytesIO(base64.b64decode(text))) for name, text in pictures.items()}
+    assert images["mask"].size == images["confidence"].size == (300, 300)
+    assert images["overlay"].mode == "RGB"
+
+
+def test_layout_and_kind_override(service):
+    shapes = [predict(service, MODULE, **fields).json() for fields in ({}, {"layout": "2x3"}, {"kind": "cell"})]
+    assert [(result["rows"], result["cols"]) for result in shapes] == [(4, 6), (2, 3), (1, 1)]
+
+
+@pytest.mark.parametrize(
+    ("content", "fields", "cause"),
+    [
+        (b"", {}, "empty"),
+        (b"text", {}, "not a PNG"),
+        (MODULE[:5000], {}, "truncated"),
+        (MODULE, {"layout": "60"}, "ROWSxCOLS"),
+        (MODULE, {"kind": "string"}, "auto, cell or module"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_gets_a_4xx_with_the_cause(service, content, fields, cause):
+    response = predict(service, content, "m17.tif", **fields)
+    assert response.status_code == 422
+    assert response.json()["image"] == "m17.tif"
+    assert cause in response.json()["error"]
+
+
+def test_only_an_uploaded_file_is_read(service):
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        url = f"http://127.0.0.1:{ours.getsockname()[1]}/cell.png"
+        assert service.post("/predict", files={"image": (None, url)}).status_code == 400
+        assert select.select([ours], [], [], 0.2)[0] == []
+    assert service.post("/predict", json={"image": str(CRACKED)}).status_code == 415
+    assert "`image`" in service.post("/predict", files={"file": b"x"}).json()["error"]
+
+
+def test_an_oversized_upload_is_refused_before_it_is_sent(service):
+    with socket.create_connection((service.base_url.host, service.base_url.port), timeout=10) as connection:
+        headers = "Host: x\r\nContent-Type: multipart/form-data; boundary=x\r\nContent-Length: 900000000"
+        connection.sendall(f"POST /predict HTTP/1.1\r\n{headers}\r\n\r\n".encode())
+        assert connection.recv(100).startswith(b"HTTP/1.1 413")
+
+
+def test_clients_at_once_get_their_own_answers(service):
+    def answer(path):
+        return predict(service, path.read_bytes(), path.name).json()
+
+    with ThreadPoolExecutor(8) as clients:
+        assert list(clients.map(answer, [CRACKED, GOOD] * 8)) == [answer(CRACKED), answer(GOOD)] * 8
+
+
+def test_the_page_inspects_a_dropped_image_with_nothing_from_outside(service, page):
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(str(service.base_url))
+    page.evaluate(
+        """content => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([Uint8Array.from(atob(content), c => c.charCodeAt(0))], "<b>m17.png"));
+            document.getElementById("drop").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+        }""",
+        base64.b64encode(MODULE).decode(),
+    )
+    page.locator(".mosaic a").nth(10).click()
+    assert page.locator(".cell:visible h3").inner_text() == "<b>m17.png, row 1, column 4: dark"
+    page.locator(".cell:visible .close").click()
+
+    page.set_input_files("#file", {"name": "notes.png", "mimeType": "image/png", "buffer": b"text"})
+    assert page.locator("#status.error").inner_text().startswith("notes.png: not a PNG")
+    assert all(url.startswith((str(service.base_url), "data:")) for url in requests)
+
+
+def test_a_bento_serves_outside_the_workspace(trained, tmp_path):
+    workspace = trained.copy(tmp_path / "workspace")
+    workspace.run("bentoml", "build")
+    workspace.root.rename(tmp_path / "gone")
+    (bento,) = (tmp_path / "bentoml/bentos/elscope").glob("*/src")
+    assert (bento / "elscope/inspection/templates/module.html").is_file()
+    assert "torch" not in (bento.parent / "env/python/requirements.txt").read_text()
+    (tmp_path / "elsewhere").mkdir()
+    with Workspace(tmp_path / "elsewhere").serving(
+        "bentoml", "serve", "elscope:latest", "--host", "127.0.0.1"
+    ) as client:
+        assert predict(client, MODULE).json()["verdict"] == "fail"

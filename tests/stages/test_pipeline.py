@@ -1,0 +1,132 @@
+"""The smoke profile through the real DVC, Great Expectations and MLflow."""
+
+import json
+import shutil
+
+from samples import drawn_module, saved
+from workspaces import Workspace, free_port, wait_until
+
+RUN = "runs/classifier/supervised-1.0-seed0"
+
+
+def ran(output):
+    return [line.split("'")[1] for line in output.splitlines() if line.startswith("Running stage")]
+
+
+def test_runs_carry_what_is_needed_to_compare_them(trained):
+    runs = {run.info.run_name: run for run in trained.runs()}
+    assert len(runs) == 4
+    assert {run.info.status for run in runs.values()} == {"FINISHED"}
+    run = runs["segmenter-pvs3-50%-seed0-smoke"]
+    assert run.data.params["segmenter.architecture"] == "SlimUnet"
+    assert {"val_implanted_iou_crack", "test_implanted_f1_finger", "val_real_auroc", "pseudo_label_pass_rate"} < set(
+        run.data.metrics
+    )
+    assert run.data.tags["git_commit"] == trained.run("git", "rev-parse", "HEAD~").strip()
+    assert run.data.tags["data_hash"] == trained.read("data/gate.json")["data_hash"]
+    steps = [point.step for point in trained.mlflow.get_metric_history(run.info.run_id, "loss")]
+    assert len(steps) == len(set(steps)) == 20
+    assert {"confusion.png", "real_cells.png"} < {file.path for file in trained.mlflow.list_artifacts(run.info.run_id)}
+
+
+def test_dvc_shows_metrics_and_plots(trained, tmp_path):
+    assert "test.real_auroc" in trained.run("dvc", "metrics", "show")
+    trained.run("dvc", "plots", "show", "--out", tmp_path)
+    page = (tmp_path / "index.html").read_text()
+    assert "label_efficiency.png" in page
+    assert "supervised_loss" in page
+
+
+def test_the_ui_serves_this_workspaces_runs(trained):
+    with trained.serving("elscope", "ui", ready="/health") as client:
+        found = client.get("/api/2.0/mlflow/registered-models/search").json()["registered_models"]
+    assert {model["name"] for model in found} == {"elscope-classifier", "elscope-segmenter"}
+
+
+def test_with_nothing_changed_nothing_runs(trained):
+    assert "Data and pipelines are up to date" in trained.run("dvc", "repro")
+
+
+def test_an_experiment_with_one_more_fraction_trains_only_that(workspace):
+    output = workspace.run("dvc", "exp", "run", "-S", "sweep.classifier.fractions=[0.5,1.0]")
+    assert ran(output) == ["classifier@supervised-0.5-0", "summarise", "promote"]
+    assert len(workspace.runs()) == 4 + 2  # and its summary
+
+
+def test_a_colleague_pulls_into_an_empty_store_and_gets_the_same_champions(workspace, tmp_path):
+    workspace.run("dvc", "remote", "add", "--default", "shared", tmp_path / "remote")
+    workspace.commit()
+    workspace.run("dvc", "push")
+    workspace.run("git", "clone", "--quiet", ".", tmp_path / "clone")
+    clone = Workspace(tmp_path / "clone")
+    clone.run("dvc", "pull")
+    assert ran(clone.run("dvc", "repro")) == ["promote"]
+    clone.run("dvc", "repro", "--force", "--single-item", "promote")
+    assert clone.read("models/champions.json") == workspace.read("models/champions.json")
+    assert sorted(run.info.run_name for run in clone.runs()) == sorted(run.info.run_name for run in workspace.runs())
+    assert len(clone.mlflow.search_model_versions()) == 2
+
+
+def test_a_failed_gate_stops_training_and_leaves_data_docs(workspace):
+    manifest = workspace.root / "data/cells/manifest.csv"
+    header, first, *rest = manifest.read_text().splitlines()
+    manifest.write_text("\n".join([header, first.replace(",train,", ",test,"), *rest]))
+    workspace.run("dvc", "commit", "--force", "ingest")
+    shutil.rmtree(workspace.root / "reports/data_docs")
+    output = workspace.run("dvc", "repro", fails=True)
+    assert f"line 2, {first.split(',')[0]}: elpv-01 is also in train" in output
+    assert ran(output)[-1] == "validate"
+    assert "Traceback" not in output
+    assert (workspace.root / "reports/data_docs/index.html").is_file()
+
+
+def test_a_killed_run_resumes_as_the_same_run(workspace):
+    workspace.set("classifier.training.steps", 31)
+    with workspace.running("python", "-m", "elscope.stages", "train", "classifier", "supervised", "1.0", "0"):
+        wait_until((workspace.root / "checkpoints/classifier/supervised-1.0-seed0/state.pt").exists)
+    assert "Resuming at step" in workspace.run("dvc", "repro", "classifier")
+    assert [run.info.status for run in workspace.runs()] == ["FINISHED"] * 5
+
+
+def test_a_dead_tracking_server_costs_no_model(workspace):
+    workspace.set("classifier.training.steps", 5)
+    output = workspace.run("dvc", "repro", fails=True, MLFLOW_TRACKING_URI=f"http://127.0.0.1:{free_port()}")
+    assert "could not use the server in MLFLOW_TRACKING_URI" in output
+    assert "Traceback" not in output
+    assert ran(workspace.run("dvc", "repro")) == ["promote"]
+    assert workspace.read(f"{RUN}/model/run.json")["id"] in {
+        run.data.tags["elscope.run_id"] for run in workspace.runs()
+    }
+
+
+def test_a_remote_server_gets_the_runs_and_the_champions(workspace, tmp_path):
+    (tmp_path / "server").mkdir()
+    command = ["env", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false", "mlflow", "server", "--workers", "1"]
+    with Workspace(tmp_path / "server").serving(
+        *command, "--backend-store-uri", "sqlite:///server.db", ready="/health"
+    ) as client:
+        workspace.run("dvc", "repro", "--force", "--single-item", "promote", MLFLOW_TRACKING_URI=str(client.base_url))
+        found = client.get(
+            "/api/2.0/mlflow/registered-models/alias", params={"name": "elscope-segmenter", "alias": "champion"}
+        )
+    assert found.json()["model_version"]["source"].startswith("mlflow-artifacts:")
+
+
+def test_a_detector_trains_on_users_boxes_and_loads_for_inspection(workspace):
+    (folder := workspace.root / "boxed").mkdir()
+    photo, corners = drawn_module(4, 6)
+    sides = "<object><bndbox><xmin>{}</xmin><ymin>{}</ymin><xmax>{}</xmax><ymax>{}</ymax></bndbox></object>"
+    boxes = "".join(sides.format(*box) for box in corners[:, :, [0, 2]].reshape(-1, 4))
+    for number in range(12):
+        (folder / f"{number}.png").write_bytes(saved((photo * 255).astype("uint8"), "PNG"))
+        (folder / f"{number}.xml").write_text(f"<annotation>{boxes}</annotation>")
+    workspace.set("sweep.detectors", {"ours": "boxed"})
+    workspace.run("dvc", "repro", "detector")
+    record = workspace.read("runs/detector/ours/model/run.json")
+    assert record["labelled_images"] > 0
+    assert {"composed_ap50", "boxed_ap50"} < set(record["metrics"]["val"])
+    assert record["history"][-1]["loss"] < record["history"][0]["loss"]
+
+    (workspace.root / "inspection.yaml").write_text("detector: runs/detector/ours/model")
+    workspace.run("elscope", "inspect", "data/cells/images/cell0383.png", "--out", "out")
+    assert json.loads((workspace.root / "out/results.jsonl").read_text())["kind"] == "cell"

@@ -1,0 +1,73 @@
+import shutil
+import socket
+from functools import reduce
+from operator import getitem
+
+import pytest
+import yaml
+
+from elscope.cli import main
+from elscope.config import load_params
+from elscope.errors import ElscopeError
+from elscope.workspace import switch_profile, widen_sweep
+
+from samples import GOOD
+from workspaces import CHECKOUT, Workspace
+
+
+@pytest.fixture
+def params(tmp_path):
+    path = shutil.copy(CHECKOUT / "params.yaml", tmp_path / "params.yaml")
+    switch_profile(path, "default")
+    return path
+
+
+def test_the_profile_table_agrees_with_params_yaml(params):
+    values = yaml.safe_load(params.read_text())
+    for key, by_profile in yaml.safe_load((CHECKOUT / "src/elscope/profiles.yaml").read_text()).items():
+        assert reduce(getitem, key.split("."), values) == by_profile["default"], key
+
+
+def test_profiles_switch_back_without_touching_other_edits(params):
+    edited = params.read_text().replace("miss_cost: 2.0", "miss_cost: 5.0")
+    params.write_text(edited)
+    switch_profile(params, "paper")
+    paper = load_params(params).segmenter
+    assert (paper.architecture, paper.backbone.name, paper.crop) == ("DeepLabV3Plus", "resnet50", 224)
+    switch_profile(params, "smoke")
+    switch_profile(params, "default")
+    assert params.read_text() == edited
+
+
+def test_a_typo_is_named(params):
+    params.write_text(params.read_text().replace("dice_weight", "dice_wieght"))
+    with pytest.raises(ElscopeError, match=r"segmenter\.dice_wieght: unknown key"):
+        load_params(params)
+
+
+def test_a_bad_sweep_changes_nothing(params):
+    before = params.read_text()
+    with pytest.raises(ElscopeError, match=r"sweep\.segmenter\.fractions"):
+        widen_sweep(params, [20], [])
+    assert params.read_text() == before
+
+
+def test_init_makes_a_workspace_that_needs_no_checkout(tmp_path):
+    main(["init", str(tmp_path / "lab"), "--profile", "smoke"])
+    lab = Workspace(tmp_path / "lab")
+    assert "src/" not in (lab.root / "dvc.yaml").read_text()
+    assert "512 cells" in lab.run("dvc", "repro", "ingest")
+    with pytest.raises(SystemExit, match="not empty"):
+        main(["init", str(lab.root)])
+
+
+@pytest.mark.parametrize("command", [["serve"], ["inspect", str(GOOD), "--out", "out"]])
+def test_without_a_champion_the_message_says_what_to_run(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match=r"no champion.*`dvc repro`"):
+        main(command)
+
+
+def test_a_busy_port_is_named(trained):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        assert "Choose another --port" in trained.run("elscope", "serve", "--port", busy.getsockname()[1], fails=True)

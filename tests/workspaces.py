@@ -1,0 +1,132 @@
+"""Drive a workspace through its commands, as a user does."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+from ruamel.yaml import YAML
+
+CHECKOUT = Path(__file__).parents[1]
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def cloned(cls, root):
+        """The checkout's own pipeline, with nothing trained."""
+        root.mkdir()
+        for name in ("dvc.yaml", "params.yaml", "bentofile.yaml", ".gitignore", ".dvcignore"):
+            shutil.copy(CHECKOUT / name, root)
+        for name in ("src", "pipelines", ".dvc"):
+            shutil.copytree(CHECKOUT / name, root / name, ignore=shutil.ignore_patterns("cache", "tmp", "config.local"))
+        workspace = cls(root)
+        workspace.run("git", "init", "--quiet")
+        workspace.commit()
+        return workspace
+
+    def copy(self, root):
+        return Workspace(shutil.copytree(self.root, root, symlinks=True))
+
+    def environment(self, **more):
+        own = {name: value for name, value in os.environ.items() if not name.startswith(("MLFLOW_TR", "PREFECT_API"))}
+        home = self.root.parent
+        return own | {
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{own['PATH']}",
+            "BENTOML_HOME": str(home / "bentoml"),
+            "PREFECT_HOME": str(home / "prefect"),
+            "DVC_SITE_CACHE_DIR": str(home / "dvc"),
+            **{f"GIT_{who}_{what}": "tests" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")},
+            **more,
+        }
+
+    def run(self, *command, fails=False, **environment):
+        """Returns all that the command printed."""
+        done = subprocess.run(
+            list(map(str, command)),
+            cwd=self.root,
+            env=self.environment(**environment),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=900,
+        )
+        assert bool(done.returncode) == fails, done.stdout
+        return done.stdout
+
+    @contextmanager
+    def running(self, *command):
+        with subprocess.Popen(
+            list(map(str, command)), cwd=self.root, env=self.environment(), start_new_session=True
+        ) as process:
+            try:
+                yield process
+            finally:
+                os.killpg(process.pid, signal.SIGKILL)
+
+    @contextmanager
+    def serving(self, *command, ready="/readyz"):
+        port = free_port()
+        with (
+            self.running(*command, "--port", port) as server,
+            httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as client,
+        ):
+            wait_until(lambda: server.poll() is not None or _answers(client, ready))
+            assert server.poll() is None
+            yield client
+
+    def commit(self):
+        self.run("git", "add", "--all")
+        self.run("git", "commit", "--quiet", "--message", "State of the workspace")
+
+    def set(self, key, value):
+        yaml = YAML()
+        section = params = yaml.load(self.root / "params.yaml")
+        *parents, leaf = key.split(".")
+        for parent in parents:
+            section = section[parent]
+        section[leaf] = value
+        yaml.dump(params, self.root / "params.yaml")
+
+    def read(self, path):
+        return json.loads((self.root / path).read_text())
+
+    @property
+    def mlflow(self):
+        from mlflow import MlflowClient
+
+        uri = f"sqlite:///{self.root}/tracking/mlflow.db"
+        return MlflowClient(uri, uri)
+
+    def runs(self):
+        client = self.mlflow
+        return client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+def wait_until(condition, seconds=150):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.1)
+
+
+def _answers(client, path):
+    try:
+        return client.get(path).status_code == 200
+    except httpx.TransportError:
+        return False
