@@ -39,11 +39,20 @@ stages:
       - src/elscope/data/augment.py
       - src/elscope/data/designs.py
       - src/elscope/data/fractions.py
-      - src/elscope/evaluation
+      - src/elscope/evaluation/assessment.py
+      - src/elscope/evaluation/cells.py
+      - src/elscope/evaluation/masks.py
       - src/elscope/imaging/cell.py
       - src/elscope/inspection/masks.py
-      - src/elscope/networks
-      - src/elscope/training
+      - src/elscope/inspection/readings.py
+      - src/elscope/networks/backbone.py
+      - src/elscope/networks/classifier.py
+      - src/elscope/networks/losses.py
+      - src/elscope/networks/segmenter.py
+      - src/elscope/training/batches.py
+      - src/elscope/training/loop.py
+      - src/elscope/training/methods.py
+      - src/elscope/training/recipes.py
     params:
       - profile
       - segmenter
@@ -87,8 +96,9 @@ stages:
         - ${item}
         - data/gate.json
         - src/elscope/data/composed.py
-        - src/elscope/networks
-        - src/elscope/training
+        - src/elscope/networks/detector.py
+        - src/elscope/training/detection.py
+        - src/elscope/training/loop.py
       params: [profile, detector]
       outs:
         - runs/detector/${key}/model

@@ -6,7 +6,7 @@ data:
   cells_per_module: null  # null takes them all
 
 implants:
-  per_train_cell: 3
+  per_train_cell: 1
   size: 256
   seed: 0
 
@@ -32,7 +32,7 @@ segmenter:
   crop: 160
   other_designs: 0.3
   dice_weight: 1.0
-  false_alarms: 0.03  # share of good val cells in which a class may show
+  false_alarms: 0.04  # share of good val cells in which a class may show
   training:
     steps: 1200
     batch_size: 8
@@ -80,12 +80,12 @@ detector:
 methods:
   supervised: {}
   pvs3:
-    weight: 1.5
+    weight: 4.0
     positive_threshold: 0.6
     negative_threshold: 0.2
-    labels_only: 0.5  # share of the steps before the teacher joins in
+    labels_only: 0.4  # share of the steps before the teacher joins in
     ramp_up: 0.15
-    cutmix: 0.0
+    cutmix: 0.5
 
 hardware:
   accelerator: auto

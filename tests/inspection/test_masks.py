@@ -13,7 +13,7 @@ def test_specks_and_doubtful_patches_go_and_a_fading_crack_stays_whole():
     crack[50:52, 50:52] = 1
     crack[80:82, 10:110] = 0.7
     inactive[200:220, 200:220] = 0.7
-    mask = clean_mask(np.stack([1 - crack - inactive, crack, inactive]), thresholds=[0.9, 0.6])
+    mask = clean_mask(np.stack([1 - crack - inactive, crack, inactive]), thresholds=[2, 0.5])
     assert area_fractions(mask, ["crack", "inactive"]) == {"crack": 200 / 256**2, "inactive": 400 / 256**2}
 
 

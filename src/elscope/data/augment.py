@@ -37,10 +37,10 @@ class Augmenter:
         )
         self.camera = albu.Compose(
             [
-                albu.RandomGamma((55, 150), p=0.7),
+                albu.RandomGamma((45, 200), p=0.85),
                 albu.RandomBrightnessContrast(0.08, 0.15, p=0.7),
                 albu.OneOf(
-                    [albu.GaussianBlur(sigma_limit=(0.4, 1.2)), albu.Sharpen((0.05, 0.25), (0.9, 1.0))],
+                    [albu.GaussianBlur(sigma_limit=(0.4, 1.2)), albu.UnsharpMask((5, 9), (1.0, 2.5), (0.4, 1.0), 0)],
                     p=0.35,
                 ),
                 albu.GaussNoise((0.004, 0.022), per_channel=False, p=0.4),

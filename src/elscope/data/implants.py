@@ -24,7 +24,7 @@ def implant(cell: np.ndarray, is_mono: bool, rng: np.random.Generator) -> tuple[
     shares = {
         canvas.add_crack: 0.36,
         canvas.add_crack_along_busbars: 0.10 if is_mono else 0.30,
-        canvas.add_crack_network: 0.10 if is_mono else 0.03,
+        canvas.add_crack_network: 0.16 if is_mono else 0.05,
         canvas.add_fragment: 0.12,
         canvas.add_chip: 0.40 if is_mono else 0.16,
         canvas.add_finger_interruptions: 0.20,
@@ -76,9 +76,10 @@ class Canvas:
         fate = self.rng.random()
         if fate < 0.25:
             self._draw_inactive(beyond)
-        elif fate < 0.7:
-            self._dim(beyond, self.rng.uniform(0.06, 0.28))
-        self._draw_crack(path)
+        elif fate < 0.75:
+            self._dim(beyond, self.rng.uniform(0.06, 0.2) if fate < 0.55 else self.rng.uniform(0.2, 0.42))
+        # Beside a clear step in brightness, the crack itself often leaves no line.
+        self._draw_crack(path, shows=not (0.55 <= fate < 0.75 and self.rng.random() < 0.6))
 
     def add_crack_network(self) -> None:
         """The tree of short cracks that an impact leaves."""
@@ -86,13 +87,16 @@ class Canvas:
         for _ in range(self.rng.integers(4, 16)):
             fork = self.rng.choice(paths[self.rng.integers(len(paths))])
             paths.append(self._walk(fork, self._heading(), self.rng.uniform(0.08, 0.4)))
+        if self.rng.random() < 0.35:  # the shards between the cracks have lost contact
+            forks = np.array([path[0] for path in paths], np.float32)
+            self._draw_inactive(self._fill(cv2.convexHull(forks)[:, 0]))
         for path in paths:
             self._draw_crack(path)
 
     def add_fragment(self) -> None:
         """A piece inside the cell that cracks have cut off."""
         angles = np.sort(self.rng.uniform(0, 2 * np.pi, self.rng.integers(3, 7)))
-        reach = self.rng.uniform(0.06, 0.3) * self.size * np.array([self.rng.uniform(0.8, 2.0), 1])
+        reach = self.rng.uniform(0.06, 0.42) * self.size * np.array([self.rng.uniform(0.8, 2.0), 1])
         spokes = np.column_stack([np.cos(angles), np.sin(angles)])
         corners = self.rng.uniform(0, self.size, 2) + reach * spokes
         self._draw_inactive(self._fill(self._roughened(np.vstack([corners, corners[:1]]))))
@@ -191,7 +195,7 @@ class Canvas:
         """A smooth field from 0 to 1, with about so many bumps across and down."""
         return cv2.resize(self.rng.random((rows, columns), np.float32), (self.size, self.size))
 
-    def _draw_crack(self, path: np.ndarray) -> None:
+    def _draw_crack(self, path: np.ndarray, *, shows: bool = True) -> None:
         line = np.zeros(self.cell.shape, np.uint8)
         points = (path * 2**_SUBPIXEL_BITS).round().astype(np.int32)
         cv2.polylines(line, [points], False, 255, 1, cv2.LINE_AA, _SUBPIXEL_BITS)
@@ -201,12 +205,13 @@ class Canvas:
         profile = cv2.GaussianBlur(sharp, (0, 0), self.blur * self.rng.uniform(0.8, 1.3))
         profile = np.minimum(profile / np.median(profile[line > 0.5 * line.max()]), 1.2)
         depth = np.exp(self.rng.uniform(np.log(1.5 * self.faintest), np.log(0.6)))
-        self.light *= 1 - depth * profile * (1 - 0.65 * self._variation(9, 9))
+        self.light *= 1 - shows * depth * profile * (1 - 0.65 * self._variation(9, 9))
         self.masks[CRACK] |= cv2.GaussianBlur(sharp, (0, 0), 1.2 * self.size / 256) > 45
 
     def _dim(self, area: np.ndarray, depth: float) -> None:
         """Darken an area, at times in stripes: each finger that crosses a crack fails by itself."""
         stripes = self._variation(self.rng.integers(20, 70), 1) * self.rng.choice([0, 0, 0.25, 0.5])
+        stripes += self._variation(24, 24) * self.rng.choice([0, 0, 0.3])  # or mottled, where shards still touch
         shade = cv2.GaussianBlur(area * (1 - stripes), (0, 0), self.blur * self.rng.uniform(0.8, 1.6))
         self.light *= 1 - depth * shade * (1 - 0.12 * self._variation(4, 4))
 

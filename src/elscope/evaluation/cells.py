@@ -12,7 +12,7 @@ from sklearn import metrics
 from elscope.data.manifest import Manifest
 from elscope.imaging.read import read_image
 from elscope.inspection.model import Calibration, Model, area_evidence, on_all_cores
-from elscope.inspection.readings import defect_logit, segment
+from elscope.inspection.readings import defect_logit, segment, thresholds_given
 
 Outcome = TypeVar("Outcome")
 
@@ -34,13 +34,24 @@ class Evidence:
     areas: list[dict[str, float]]
 
     @classmethod
-    def gather(cls, cells: Manifest, classifier: Model, segmenter: Model | None = None) -> "Evidence":
+    def gather(
+        cls,
+        cells: Manifest,
+        classifier: Model,
+        segmenter: Model | None = None,
+        thresholds: dict[str, float] | None = None,
+    ) -> "Evidence":
+        """From the classifier alone, or from a pair with its joint `thresholds`."""
+
+        def read(cell: np.ndarray) -> tuple[float, dict[str, float]]:
+            logit = defect_logit(classifier, cell)
+            if segmenter and thresholds:
+                return logit, segment(segmenter, cell, thresholds_given(logit, thresholds)).areas
+            return logit, {}
+
         cells = surely_labelled(cells)
-        return cls(
-            cells.rows["label"].to_numpy() == 1,
-            for_each_image(cells, lambda cell: defect_logit(classifier, cell)),
-            for_each_image(cells, lambda cell: segment(segmenter, cell).areas) if segmenter else [{}] * len(cells),
-        )
+        logits, areas = zip(*for_each_image(cells, read), strict=True)
+        return cls(cells.rows["label"].to_numpy() == 1, list(logits), list(areas))
 
     def probabilities(self, calibration: Calibration) -> np.ndarray:
         return np.array(list(map(calibration.probability, self.logits, self.areas)))

@@ -11,29 +11,35 @@ from elscope.imaging.cell import resize
 from elscope.imaging.read import read_image, read_mask
 from elscope.inspection.masks import VISIBLE, find_patches
 from elscope.inspection.model import Model, on_all_cores
-from elscope.inspection.readings import class_probabilities, segment
+from elscope.inspection.readings import class_probabilities, defect_logit, prior_of, segment
 
 # People label a cell with a few interrupted fingers as good, so showing them is no false alarm.
 _TOLERATED = {"finger"}
+_LOWEST = 0.0  # even odds
 
 
-def choose_thresholds(segmenter: Model, cells: Manifest, false_alarms: float) -> dict[str, float]:
-    """For each class, the lowest threshold at which it shows in at most `false_alarms` of the good cells."""
+def choose_thresholds(
+    segmenter: Model, cells: Manifest, false_alarms: float, classifier: Model | None = None
+) -> dict[str, float]:
+    """For each class, the lowest threshold at which it shows in at most `false_alarms` of the good cells.
+
+    With a classifier, the thresholds are for the patches' log-odds plus its prior.
+    """
     classes = segmenter.spec.classes
 
     def shows_up_to(cell: np.ndarray) -> np.ndarray:
         probabilities = class_probabilities(segmenter, cell)
-        pixels, confidence = np.zeros((2, len(classes)))
-        for patch in sorted(find_patches(probabilities), key=lambda patch: -patch.confidence):
-            if pixels[patch.index - 1] <= VISIBLE * probabilities[0].size:
-                pixels[patch.index - 1] += len(patch.pixels)
-                if pixels[patch.index - 1] > VISIBLE * probabilities[0].size:
-                    confidence[patch.index - 1] = patch.confidence
-        return confidence
+        prior = prior_of(defect_logit(classifier, cell)) if classifier else 0
+        room, limits = np.full(len(classes), VISIBLE * probabilities[0].size), np.full(len(classes), _LOWEST)
+        for patch in sorted(find_patches(probabilities), key=lambda patch: -patch.log_odds):
+            if 0 <= room[patch.index - 1] < len(patch.pixels):
+                limits[patch.index - 1] = max(_LOWEST, patch.log_odds + prior)
+            room[patch.index - 1] -= len(patch.pixels)
+        return limits
 
     limits = np.array(for_each_image(cells.where(cells.rows["label"] == 0), shows_up_to))
-    cuts = np.quantile(limits, 1 - false_alarms, axis=0, method="higher") + 1e-6
-    return {name: 0.0 if name in _TOLERATED else float(cut) for name, cut in zip(classes, cuts, strict=True)}
+    cuts = np.quantile(limits, 1 - false_alarms, axis=0, method="higher") + 1e-4
+    return {name: _LOWEST if name in _TOLERATED else float(cut) for name, cut in zip(classes, cuts, strict=True)}
 
 
 def score_segmenter(segmenter: Model, cells: Manifest, masked: Manifest) -> Scores:

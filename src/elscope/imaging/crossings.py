@@ -8,11 +8,12 @@ from scipy import ndimage
 _REACH = 0.07  # of the pitch: short of the outermost of five busbars
 
 
-def follow_lines(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def follow_lines(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray, wide: np.ndarray) -> np.ndarray:
     """For every row boundary and column boundary, the x at which they cross.
 
     Each vertical line is measured beside each cell. One smooth bend for all of them then bridges
-    dead cells and outvotes cracks. `flat` must show a margin around the module.
+    dead cells and outvotes cracks. `flat` must show a margin around the module. A `wide` gap has
+    no sharp bottom to measure, and only takes the bend.
     """
     reach = max(2, round(_REACH * np.median(np.diff(columns))))
     offsets, strengths = np.zeros((2, len(rows) - 1, len(columns)))
@@ -29,7 +30,7 @@ def follow_lines(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> np.
     down = 2 * (rows - rows[0]) / np.ptp(rows) - 1
     outer = np.isin(np.arange(len(columns)), [0, len(columns) - 1])
     typical = [np.percentile(strengths[:, outer == kind], 75) if kind in outer else 1 for kind in (False, True)]
-    trust = np.clip(strengths / (np.where(outer, typical[1], typical[0]) + 1e-9) - 0.15, 0, 0.5)
+    trust = np.clip(strengths / (np.where(outer, typical[1], typical[0]) + 1e-9) - 0.15, 0, 0.5) * ~wide
     bend = _robust_fit(_terms(across, (down[:-1] + down[1:]) / 2, len(rows)), offsets.ravel(), trust.ravel(), reach)
     return columns + (_terms(across, down, len(rows)) @ bend).reshape(len(rows), len(columns))
 

@@ -102,11 +102,11 @@ class Profile:
         lines = self._thin_lines(self.length / 6)[self.length // 20 : -self.length // 20]
         return int(ndimage.label(lines > max(0.08, 6 * np.median(lines)))[1])
 
-    def gap_width(self, position: float) -> float:
-        """The width of the dark line at `position`, near its bottom."""
+    def gap_at(self, position: float) -> tuple[float, float]:
+        """The middle of the dark line at `position`, and its width near the bottom."""
         runs, _ = ndimage.label(self.depth > 0.7 * self.depth[int(position)])
-        run = runs[int(position)]
-        return float(np.sum(runs == run)) if run else 0.0
+        inside = np.flatnonzero(runs == runs[int(position)])
+        return (float(inside.mean()) + 0.5, len(inside)) if runs[int(position)] else (position, 0)
 
     def _thin_lines(self, pitch: float) -> np.ndarray:
         """Depth without the shading that is much wider than a gap."""

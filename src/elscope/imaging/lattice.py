@@ -18,7 +18,7 @@ _WIDE_GAP = 0.09  # of the pitch: such a gap belongs to neither cell
 @dataclass(frozen=True)
 class Axis:
     boundaries: np.ndarray  # in the plane's coordinates
-    gaps: np.ndarray  # the width of each
+    gaps: np.ndarray  # the width of each that is wide, and 0 for the others
 
     @property
     def count(self) -> int:
@@ -35,7 +35,7 @@ class Axis:
 
     def insets(self) -> np.ndarray:
         """How far the cells on both sides of each boundary keep from it."""
-        insets = np.where(self.gaps > _WIDE_GAP * self.pitch, self.gaps / 2 - _RIM * self.pitch, 0)
+        insets = np.maximum(self.gaps / 2 - _RIM * self.pitch / 2, 0)
         insets[[0, -1]] = -_RIM * self.pitch / 2
         return insets
 
@@ -49,8 +49,12 @@ class Lattice:
     @classmethod
     def of(cls, plane: Plane, rows: tuple[Profile, Division], columns: tuple[Profile, Division]) -> "Lattice":
         def axis(profile: Profile, division: Division) -> Axis:
-            gaps = np.array([0, *map(profile.gap_width, division.boundaries[1:-1]), 0])
-            return Axis(division.boundaries / profile.length, gaps / profile.length)
+            middles, widths = np.array(
+                [profile.gap_at(position) for position in division.boundaries.clip(0, profile.length - 1)]
+            ).T
+            wide = (widths > _WIDE_GAP * division.pitch) & (widths < 0.6 * division.pitch)
+            wide[[0, -1]] = False
+            return Axis(np.where(wide, middles, division.boundaries) / profile.length, wide * widths / profile.length)
 
         return cls(plane, axis(*rows), axis(*columns))
 
@@ -115,7 +119,7 @@ class Lattice:
         flat = self.plane.part(left, top, right, bottom).flatten(photo, shape, black=True)
         scale = shape[1] / (right - left)
         rows = (self.rows.boundaries - top) * shape[0] / (bottom - top)
-        return follow_lines(flat, (self.columns.boundaries - left) * scale, rows) / scale + left
+        return follow_lines(flat, (self.columns.boundaries - left) * scale, rows, self.columns.gaps > 0) / scale + left
 
     def _whole(self) -> Plane:
         (left, right), (top, bottom) = self.columns.boundaries[[0, -1]], self.rows.boundaries[[0, -1]]

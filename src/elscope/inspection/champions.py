@@ -22,7 +22,9 @@ class Champions(Stored):
 
     classifier: Champion
     segmenter: Champion
-    calibration: Calibration  # for this pair
+    # Fitted on val for this pair, in place of what each model has alone.
+    thresholds: dict[str, float]
+    calibration: Calibration
 
     @property
     def is_smoke(self) -> bool:

@@ -16,7 +16,7 @@ from elscope.inspection.detector import CellDetector
 from elscope.inspection.grading import grade, summarise
 from elscope.inspection.masks import line_length
 from elscope.inspection.model import Model, on_all_cores
-from elscope.inspection.readings import Segmentation, defect_logit, segment
+from elscope.inspection.readings import Segmentation, defect_logit, segment, thresholds_given
 from elscope.inspection.result import CRACK, INACTIVE, Cell, Defect, Result
 from elscope.inspection.settings import Settings
 
@@ -99,7 +99,10 @@ class Inspector:
             logit = defect_logit(self._classifier, pixels, crops.framing)
             sure_to_be_good = 1 - self._classifier.spec.calibration.probability(logit, {})
             segmented = not settings.cascade or sure_to_be_good < settings.cascade_confidence
-            found = segment(self._segmenter, pixels, crops.framing) if segmented else self._uniform(None)
+            thresholds = thresholds_given(logit, self.champions.thresholds)
+            found = self._uniform(None)
+            if segmented:
+                found = segment(self._segmenter, pixels, thresholds, crops.framing, crops.chamfers)
             probability = calibration.probability(logit, found.areas)
 
         row, col = divmod(index, grid.layout.cols)

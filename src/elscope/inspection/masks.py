@@ -8,7 +8,7 @@ import numpy as np
 
 VISIBLE = 0.0005  # a class "shows" in a cell when it covers more than this share of it
 _SPECK = 0.0002  # patches below this share of the cell are noise
-_EDGE = 0.5  # a patch reaches as far as the probability of any defect stays above this
+_EDGE = 0.2  # a patch reaches as far as the probability of any defect stays above this
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Patch:
 
     index: int  # of the class in the mask
     pixels: np.ndarray  # positions in the flattened cell
-    confidence: float
+    log_odds: float  # that it is real
 
 
 def find_patches(probabilities: np.ndarray) -> Iterator[Patch]:
@@ -34,14 +34,15 @@ def find_patches(probabilities: np.ndarray) -> Iterator[Patch]:
         for number in np.flatnonzero(np.bincount(numbers) >= speck):
             patch = pixels[numbers == number]
             # Its surest part, a speck's worth, speaks for a patch: a crack may fade along its length.
-            yield Patch(int(index), patch, float(np.sort(flat[index, patch])[-speck]))
+            surest = np.clip(np.sort(flat[index, patch])[-speck], 1e-3, 1 - 1e-3)
+            yield Patch(int(index), patch, float(np.log(surest / (1 - surest))))
 
 
 def clean_mask(probabilities: np.ndarray, thresholds: list[float]) -> np.ndarray:
-    """Class indices of the patches that reach their class's threshold; 0 elsewhere."""
+    """Class indices of the patches whose log-odds reach their class's threshold; 0 elsewhere."""
     mask = np.zeros(probabilities.shape[1:], np.uint8)
     for patch in find_patches(probabilities):
-        if patch.confidence >= thresholds[patch.index - 1]:
+        if patch.log_odds >= thresholds[patch.index - 1]:
             mask.flat[patch.pixels] = patch.index
     return mask
 

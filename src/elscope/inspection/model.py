@@ -47,7 +47,7 @@ class ModelSpec(Stored):
     run_id: str
     size: int  # for `imaging.cell.prepare`
     classes: list[str]  # a segmenter's output has the background first, then these
-    thresholds: dict[str, float] = {}  # segmenter: the confidence that a patch of each class must reach
+    thresholds: dict[str, float] = {}  # segmenter: the log-odds that a patch of each class must reach
     calibration: Calibration = Calibration()  # classifier
 
 

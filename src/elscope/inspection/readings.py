@@ -1,12 +1,14 @@
-"""Run one exported model on one cell. Evaluation and inspection both go through here."""
+"""Run exported models on one cell. Evaluation and inspection both go through here."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from elscope.imaging.cell import Framing, prepare
+from elscope.imaging.cell import Framing, prepare, resize
 from elscope.inspection.masks import area_fractions, clean_mask
 from elscope.inspection.model import Model
+
+_STRONGEST_PRIOR = 3.0  # so that a sure classifier neither hides a clear crack nor lets every smudge through
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,32 @@ def defect_logit(classifier: Model, cell: np.ndarray, framing: Framing | None = 
     return float(classifier(prepare(cell, classifier.spec.size, framing))[0])
 
 
+def prior_of(logit: float) -> float:
+    """What the classifier's view of the whole cell adds to the log-odds of each patch in it."""
+    return float(np.clip(logit, -_STRONGEST_PRIOR, _STRONGEST_PRIOR))
+
+
+def thresholds_given(logit: float, thresholds: dict[str, float]) -> dict[str, float]:
+    return {name: threshold - prior_of(logit) for name, threshold in thresholds.items()}
+
+
 def class_probabilities(segmenter: Model, cell: np.ndarray, framing: Framing | None = None) -> np.ndarray:
     framing = framing or Framing.of(cell)
     return framing.from_square(segmenter(prepare(cell, segmenter.spec.size, framing)))
 
 
-def segment(segmenter: Model, cell: np.ndarray, framing: Framing | None = None) -> Segmentation:
-    spec = segmenter.spec
+def segment(
+    segmenter: Model,
+    cell: np.ndarray,
+    thresholds: dict[str, float] | None = None,
+    framing: Framing | None = None,
+    blind: np.ndarray | None = None,
+) -> Segmentation:
+    """`thresholds` replace the segmenter's own. Nothing is found where `blind`, a mask of any size, is set."""
+    classes, thresholds = segmenter.spec.classes, thresholds or segmenter.spec.thresholds
     probabilities = class_probabilities(segmenter, cell, framing)
-    mask = clean_mask(probabilities, [spec.thresholds.get(name, 0) for name in spec.classes])
+    if blind is not None:
+        probabilities[0][resize(blind, *probabilities.shape[1:], is_mask=True) > 0] = 1
+    mask = clean_mask(probabilities, [thresholds[name] for name in classes])
     confidence = (255 * (1 - probabilities[0])).clip(0, 255).astype(np.uint8)
-    return Segmentation(mask, confidence, area_fractions(mask, spec.classes))
+    return Segmentation(mask, confidence, area_fractions(mask, classes))

@@ -14,7 +14,7 @@ from elscope.config import TASKS, Task
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
 from elscope.evaluation.cells import Evidence, calibrate, score_cells
-from elscope.evaluation.masks import score_segmenter
+from elscope.evaluation.masks import choose_thresholds, score_segmenter
 from elscope.inspection.champions import INDEX_FILE, Champion, Champions
 from elscope.inspection.model import Model
 from elscope.registry.record import RunRecord
@@ -68,8 +68,8 @@ class Registry:
             f"Roll back again to return to version {champion.version}."
         )
 
-    def export(self, miss_cost: float) -> Champions:
-        """Write the champions to models/, with the calibration that joins their outputs."""
+    def export(self, miss_cost: float, false_alarms: float) -> Champions:
+        """Write the champions to models/, with the thresholds and calibration that join their outputs."""
         chosen = {}
         for task in TASKS:
             versions = Versions(self.client, task)
@@ -78,10 +78,13 @@ class Registry:
                 raise ElscopeError(f"The registry has no champion {task}: run `dvc repro`.")
             folder = versions.fetch(version, self.models).name
             chosen[task] = Champion(version=str(version.version), folder=folder, profile=version.tags["profile"])
-        evidence = Evidence.gather(self.cells, *(Model(self.models / chosen[task].folder) for task in TASKS))
+        classifier, segmenter = (Model(self.models / chosen[task].folder) for task in TASKS)
+        thresholds = choose_thresholds(segmenter, self.cells, false_alarms, classifier)
+        evidence = Evidence.gather(self.cells, classifier, segmenter, thresholds)
         champions = Champions(
             classifier=chosen["classifier"],
             segmenter=chosen["segmenter"],
+            thresholds=thresholds,
             calibration=calibrate(evidence, miss_cost),
         )
         champions.write(self.models / INDEX_FILE)

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import warnings
 from dataclasses import dataclass
 from importlib.metadata import version as installed_version
 from pathlib import Path
@@ -92,6 +93,7 @@ class Versions:
     def _package(self, model: Path, scratch: Path) -> None:
         # Plain copies: DVC may hand out links to its read-only cache.
         data = shutil.copytree(model, scratch / "model", copy_function=shutil.copyfile)
+        warnings.filterwarnings("ignore", ".*input example was not provided")  # the signature says more
         mlflow.pyfunc.save_model(
             str(scratch / "package"),
             loader_module="elscope.registry.pyfunc",

@@ -38,10 +38,10 @@ def changing_champions(params: Params) -> Iterator[Registry]:
     cells = Manifest.read(paths.CELLS)
     with Registry.locked(paths.MODELS, cells, Manifest.read(paths.IMPLANTED)) as registry:
         yield registry
-        champions = registry.export(params.classifier.miss_cost)
-        models = [Model(paths.MODELS / getattr(champions, task).folder) for task in TASKS]
-    scores = {
-        split: score_cells(Evidence.gather(cells.split(split), *models), champions.calibration).values
-        for split in REPORTED
+        champions = registry.export(params.classifier.miss_cost, params.segmenter.false_alarms)
+        classifier, segmenter = (Model(paths.MODELS / getattr(champions, task).folder) for task in TASKS)
+    evidence = {
+        split: Evidence.gather(cells.split(split), classifier, segmenter, champions.thresholds) for split in REPORTED
     }
+    scores = {split: score_cells(found, champions.calibration).values for split, found in evidence.items()}
     write_text(paths.SERVED_SCORES, json.dumps(scores, indent=2))

@@ -36,7 +36,7 @@ def segmenter_recipe(
     unlabelled = []
     if pvs3:
         withheld = examples_of(masked.where(~kept), labelled=False)
-        withheld_per_batch = training.batch_size // 4 if withheld else 0
+        withheld_per_batch = training.batch_size // 2 if withheld else 0
         unlabelled = [
             Pool(examples_of(cells, labelled=False), training.batch_size - withheld_per_batch),
             Pool(withheld, withheld_per_batch),

@@ -1,0 +1,69 @@
+"""Findings, speed and cell boxes on module photos. In a trained workspace:
+
+python benchmarks/modules.py FOLDER [DETECTOR]
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from elscope.errors import ImageError
+from elscope.evaluation.boxes import average_precision
+from elscope.imaging.locate import locate_cells
+from elscope.imaging.read import read_image
+from elscope.inspection.detector import CellDetector
+from elscope.inspection.inspector import Inspector
+
+from module_photos import given_corners, layouts
+
+
+def boxes_of(corners):
+    cells = corners.reshape(-1, 4, 2)
+    return np.hstack([cells.min(axis=1), cells.max(axis=1)])
+
+
+def geometric(photo):
+    boxes = boxes_of(locate_cells(photo).corners)
+    return boxes, np.ones(len(boxes))
+
+
+def finds_layout(detector, photo, layout):
+    try:
+        return "right" if detector.locate(photo, "module").layout == layout else "wrong"
+    except ImageError:
+        return "refused"
+
+
+folder, inspector = Path(sys.argv[1]), Inspector()
+one, other = (inspector.inspect(folder / name).result.cells for name in ("lab-0134.jpg", "lab-0165.jpg"))
+print(
+    f"lab-0134 and lab-0165 agree on {sum(a.defective == b.defective for a, b in zip(one, other, strict=True))} of 60"
+)
+
+half_cut = inspector.inspect(folder / "half-cut-dead-substring.jpg").result
+print(
+    f"half-cut: {sum(cell.defective for cell in half_cut.cells if cell.row in (2, 3))} of 40 flagged, {half_cut.verdict}"
+)
+
+seconds = []
+for name in ["lab-0134.jpg", "lab-0138.jpg", "lab-0165.jpg", "lab-0181.jpg", "lab-0252.jpg", "lab-0278.jpg"] * 3:
+    start = time.perf_counter()
+    inspector.inspect(folder / name)
+    seconds.append(time.perf_counter() - start)
+print(f"60 cells, 8 megapixels, file to result: median {np.median(seconds):.2f} s, slowest {max(seconds):.2f} s")
+
+methods, known = {"geometric": geometric}, layouts(folder)
+if sys.argv[2:]:
+    detector = CellDetector(Path(sys.argv[2]))
+    methods["Faster R-CNN"] = detector.detect
+    outcomes = [finds_layout(detector, read_image(folder / name), layout) for name, layout in known.items()]
+    print("Faster R-CNN layouts:", {outcome: outcomes.count(outcome) for outcome in sorted(set(outcomes))})
+for method, detect in methods.items():
+    scores = average_precision(
+        (*detect(read_image(folder / name)), boxes_of(given_corners(folder / name, *layout)))
+        for name, layout in known.items()
+        if name.startswith("grid-")
+    )
+    print(method, "on grid-*:", {name: round(value, 3) for name, value in scores.items()})
