@@ -43,9 +43,8 @@ print(
 )
 
 half_cut = inspector.inspect(folder / "half-cut-dead-substring.jpg").result
-print(
-    f"half-cut: {sum(cell.defective for cell in half_cut.cells if cell.row in (2, 3))} of 40 flagged, {half_cut.verdict}"
-)
+flagged = sum(cell.defective for cell in half_cut.cells if cell.row in (2, 3))
+print(f"half-cut: {flagged} of 40 dark cells flagged, {half_cut.verdict}")
 
 seconds = []
 for name in ["lab-0134.jpg", "lab-0138.jpg", "lab-0165.jpg", "lab-0181.jpg", "lab-0252.jpg", "lab-0278.jpg"] * 3:

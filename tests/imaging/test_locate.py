@@ -57,7 +57,7 @@ def test_a_dim_outer_substring_keeps_its_place():
 
 def test_a_dead_outer_substring_raises_a_doubt_that_the_layout_settles():
     photo, corners = drawn_module(6, 10, dead=np.s_[4:])
-    assert "--layout 6x10" in locate_cells(photo).doubts[0]
+    assert "has 6x10: settle it with --layout" in locate_cells(photo).doubts[0]
     grid = locate_cells(photo, layout=Layout(6, 10))
     assert corner_error(grid.corners, corners) < 0.02
     assert (cut_cells(photo, grid).brightness < 0.25).sum() == 20

@@ -47,12 +47,12 @@ def check(manifests: dict[str, Manifest], docs: Path) -> list[str]:
 
 
 def _rules(manifest: Manifest) -> list[expect.Expectation]:
-    rules = [
+    rules: list[expect.Expectation] = [
         expect.ExpectColumnValuesToBeBetween(
             column="label", min_value=0, max_value=1, description="Labels lie between 0 and 1"
         ),
         expect.ExpectColumnValuesToBeInSet(
-            column="split", value_set=SPLITS, description="The split is train, val or test"
+            column="split", value_set=list(SPLITS), description="The split is train, val or test"
         ),
         expect.ExpectColumnValuesToBeInSet(
             column="origin", value_set=["", *ORIGINS], description="The origin is human, silver or implanted"
@@ -71,7 +71,7 @@ def _rules(manifest: Manifest) -> list[expect.Expectation]:
     }
     return rules + [
         expect.ExpectColumnDistinctValuesToContainSet(
-            column=f"split_if_{column}", value_set=SPLITS, description=f"Every split has {what}"
+            column=f"split_if_{column}", value_set=list(SPLITS), description=f"Every split has {what}"
         )
         for column, what in needed.items()
     ]

@@ -210,7 +210,7 @@ class Canvas:
 
     def _dim(self, area: np.ndarray, depth: float) -> None:
         """Darken an area, at times in stripes: each finger that crosses a crack fails by itself."""
-        stripes = self._variation(self.rng.integers(20, 70), 1) * self.rng.choice([0, 0, 0.25, 0.5])
+        stripes = self._variation(int(self.rng.integers(20, 70)), 1) * self.rng.choice([0, 0, 0.25, 0.5])
         stripes += self._variation(24, 24) * self.rng.choice([0, 0, 0.3])  # or mottled, where shards still touch
         shade = cv2.GaussianBlur(area * (1 - stripes), (0, 0), self.blur * self.rng.uniform(0.8, 1.6))
         self.light *= 1 - depth * shade * (1 - 0.12 * self._variation(4, 4))

@@ -20,7 +20,7 @@ class Framing:
     @classmethod
     def of(cls, cell: np.ndarray, turned: bool | None = None) -> "Framing":
         """`turned` says whether the busbars are vertical, where the rest of a module has settled that."""
-        return cls(*cell.shape[:2], turned=busbar_lean(cell) > 0 if turned is None else turned)
+        return cls(cell.shape[0], cell.shape[1], turned=busbar_lean(cell) > 0 if turned is None else turned)
 
     @property
     def copies(self) -> tuple[int, int]:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 MAX_CELLS = 36
-_MIN_PITCH = 20  # pixels
+_MIN_PITCH = 14  # pixels
 _DARK = 0.25  # of the lit level, below which a whole row of cells shows no lines
 _SAMPLES = 64
 _BANDS = 24

@@ -90,13 +90,17 @@ class Lattice:
         return min(options, key=lambda one: np.hypot(*(one._whole().corners.mean(axis=0) - centre)), default=None)
 
     def doubts(self, photo: np.ndarray) -> list[str]:
-        """Full-size modules have six strings. Fewer, with room for the rest, may be a dead substring."""
+        """Most full-size modules have six strings of an even length. Fewer, with room for the rest, may be dead."""
         wide = self if self.rows.count <= self.columns.count else self.transposed()
         strings, length = wide.layout
-        if not 2 <= strings <= 5 or length < 10 or not any(wide._with_room(6 - strings, photo)):
+        if 2 <= strings <= 5 and length >= 10 and any(wide._with_room(6 - strings, photo)):
+            usual = Layout(6, length)
+        elif strings == 6 and length >= 9 and length % 2 and any(wide.transposed()._with_room(1, photo)):
+            usual = Layout(6, length + 1)
+        else:
             return []
-        full = f"6x{length}" if wide is self else f"{length}x6"
-        return [f"only {strings} strings give light; if the module has 6, the others are dead: give --layout {full}"]
+        rows, cols = usual if wide is self else usual[::-1]
+        return [f"outer cells may be dead, if the module has {rows}x{cols}: settle it with --layout ROWSxCOLS"]
 
     def grid(self, photo: np.ndarray, doubts: Sequence[str]) -> Grid:
         x, y = self._crossings(photo), self.transposed()._crossings(photo).T

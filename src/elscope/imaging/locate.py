@@ -32,7 +32,7 @@ class Outline:
 
 
 def locate_cells(image: np.ndarray, kind: Kind = "auto", layout: Layout | None = None) -> Grid:
-    if kind == "cell" or layout == (1, 1):
+    if kind == "cell" or layout == (1, 1) or (kind == "auto" and not layout and _is_plainly_a_cell(image)):
         return Grid.of_whole(image)
     shrink = min(1.0, np.sqrt(_WORKING_PIXELS / image.size))
     photo = resize(image, round(image.shape[0] * shrink), round(image.shape[1] * shrink))
@@ -143,6 +143,14 @@ def _is_small(rows: int, columns: int) -> bool:
     return min(rows, columns) < 4 and max(rows, columns) < 9
 
 
+def _is_plainly_a_cell(image: np.ndarray) -> bool:
+    """A small square, lit to its edges, with lines one way only. It spares most cropped cells the search."""
+    if max(image.shape) > min(700, 1.25 * min(image.shape)):
+        return False
+    few, many = sorted((Profile(image), Profile(np.ascontiguousarray(image.T))), key=Profile.count_lines)
+    return few.count_lines() == 0 and many.count_lines() >= 2 and not (few.dark.any() or many.dark.any())
+
+
 def _single_cell(photo: np.ndarray, outline: Outline) -> Grid | None:
     """The image as one cell, unless it looks like a module whose grid was not found."""
     whole = Grid.of_whole(photo)
@@ -150,7 +158,7 @@ def _single_cell(photo: np.ndarray, outline: Outline) -> Grid | None:
         return None
     corners = outline.plane.corners / photo.shape[::-1]
     # A dead part of a cropped cell leaves a margin on one or two sides, a photo of a cell on all.
-    has_margin = corners.min() > 0.03 and corners.max() < 0.97
+    has_margin = corners.min() > 0.055 and corners.max() < 0.945
     if has_margin and _is_cell_shaped(outline.plane.shape):
         return Grid(outline.plane.part(-0.01, -0.01, 1.01, 1.01).corners[None, None])
     filled = np.prod(outline.plane.shape) / photo.size

@@ -60,8 +60,8 @@ class Result(BaseModel):
     summary: Summary
     cells: list[Cell]
     # Only over HTTP, on request: PNG files in base64, and a piece of HTML.
-    pictures: dict[str, str] | None = Field(None, exclude_if=lambda value: value is None)
-    report: str | None = Field(None, exclude_if=lambda value: value is None)
+    pictures: dict[str, str] | None = Field(default=None, exclude_if=lambda value: value is None)
+    report: str | None = Field(default=None, exclude_if=lambda value: value is None)
 
     @property
     def severity(self) -> tuple[int, float]:

@@ -1,5 +1,7 @@
 """The Faster R-CNN cell detector of Otamendi et al. 2021, on any timm backbone."""
 
+from typing import Any
+
 import timm
 from torch import Tensor, nn
 from torchvision.models.detection import FasterRCNN
@@ -29,10 +31,13 @@ class Features(nn.Module):
     def __init__(self, backbone: Backbone) -> None:
         super().__init__()
         require_timm_model(backbone.name)
-        strides = timm.create_model(backbone.name, features_only=True).feature_info.reduction()
+        probe: Any = timm.create_model(backbone.name, features_only=True)
+        strides = probe.feature_info.reduction()
         levels = [strides.index(8), strides.index(16)]
         with explaining_downloads(backbone):
-            encoder = timm.create_model(backbone.name, comes_from_hub(backbone), features_only=True, out_indices=levels)
+            encoder: Any = timm.create_model(
+                backbone.name, comes_from_hub(backbone), features_only=True, out_indices=levels
+            )
         load_local_weights(encoder, backbone)
         self.encoder = GreyNetwork(encoder, encoder, backbone)
         self.pyramid = FeaturePyramidNetwork(encoder.feature_info.channels(), _CHANNELS)

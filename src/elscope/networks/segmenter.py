@@ -1,5 +1,7 @@
 """Any segmentation_models.pytorch architecture and encoder, by name."""
 
+from typing import Any
+
 import segmentation_models_pytorch as smp
 import timm
 from torch import nn
@@ -33,7 +35,7 @@ def build_segmenter(architecture: str, backbone: Backbone, classes: int) -> Grey
         raise ElscopeError(f"params.yaml: no encoder {backbone.name!r}. Use an smp name, or `tu-` and a timm name.")
     with explaining_downloads(backbone):
         weights = (from_timm or "imagenet") if comes_from_hub(backbone) else None
-        body = build(encoder_name=backbone.name, encoder_weights=weights, classes=classes)
+        body: Any = build(encoder_name=backbone.name, encoder_weights=weights, classes=classes)
     load_local_weights(body.encoder.model if from_timm else body.encoder, backbone)
     _start_as_background(body.segmentation_head)
     return GreyNetwork(body, body.encoder, backbone)

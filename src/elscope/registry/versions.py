@@ -99,6 +99,6 @@ class Versions:
             loader_module="elscope.registry.pyfunc",
             data_path=str(data),
             code_paths=[str(Path(elscope.__file__).parent)],
-            signature=ModelSignature(_CELLS, Schema(_OUTPUTS[self.task])),
+            signature=ModelSignature(_CELLS, Schema([*_OUTPUTS[self.task]])),
             pip_requirements=[f"{name}=={installed_version(name)}" for name in _NEEDED_TO_LOAD],
         )

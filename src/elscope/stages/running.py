@@ -30,7 +30,7 @@ _HEADLINES = {"score", "auroc", "balanced_error", "implanted_miou", "real_auroc"
 
 def new_record(**fields: Any) -> RunRecord:
     gate = GatePass.read(paths.GATE)
-    lineage = {"data_hash": gate.data_hash, "val_hash": gate.val_hash, "git_commit": git_commit()}
+    lineage: dict[str, Any] = {"data_hash": gate.data_hash, "val_hash": gate.val_hash, "git_commit": git_commit()}
     dataset = Description.read(paths.CELLS / "dataset.json")
     return RunRecord(id=uuid.uuid4().hex[:12], started=time.time(), dataset=dataset, **lineage | fields)
 
