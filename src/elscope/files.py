@@ -41,7 +41,7 @@ def digest(parts: Iterable[Path | str]) -> str:
     """A short hash of the given texts and of the contents of the given files."""
     total = hashlib.sha256()
     for part in parts:
-        content = part.read_bytes() if isinstance(part, Path) else part.encode()
+        content = part.read_bytes() if isinstance(part, Path) else part.encode(errors="surrogateescape")
         total.update(hashlib.sha256(content).digest())
     return total.hexdigest()[:16]
 

@@ -24,6 +24,11 @@ def test_voc_reads_alike_however_it_was_saved(folder, encoding):
     assert photo.boxes.tolist() == [[2, 3.5, 40, 64]]
 
 
+def test_a_declared_code_page_is_followed(folder):
+    (folder / "a.xml").write_text('<?xml version="1.0" encoding="GB18030"?>' + VOC, "gb18030")
+    assert len(read_boxed_photos(folder)) == 1
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

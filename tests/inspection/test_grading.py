@@ -17,7 +17,13 @@ def graded(*bad, doubts=(), settings=None):
     [
         ([], "pass", None),
         ([finding(crack=0.01)], "pass", None),
-        ([finding(crack=0.01, defective=True)], "review", "1 of 60 cells is cracked (limit 0%)"),
+        ([finding(crack=0.001, defective=True)], "pass", None),
+        ([finding(crack=0.001, defective=True)] * 4, "review", "4 of 60 cells are cracked (limit 5%)"),
+        (
+            [finding(crack=0.01, defective=True)],
+            "review",
+            "the cell in row 0, column 0 has cracks 1.00 times as long as its side (limit 0.25)",
+        ),
         ([finding(defective=True)] * 7, "review", "7 of 60 cells are defective (limit 10%)"),
         ([finding(crack=0.01, defective=True)] * 13, "fail", "13 of 60 cells are cracked (limit 20%)"),
         ([finding(2, 3, inactive=0.3)], "fail", "30.0% of the cell in row 2, column 3 is inactive (limit 20%)"),

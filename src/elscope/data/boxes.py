@@ -1,5 +1,6 @@
 """Module photos on which users have boxed the cells, in Pascal VOC."""
 
+import codecs
 import re
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -12,7 +13,8 @@ from elscope.errors import ElscopeError, ImageError
 from elscope.files import digest
 from elscope.imaging.read import SUFFIXES, read_image
 
-_CONTROL_CHARACTERS = re.compile(rb"[\x01-\x08\x0b\x0c\x0e-\x1f]")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _SIDES = ("xmin", "ymin", "xmax", "ymax")
 
 
@@ -37,11 +39,9 @@ def read_boxed_photos(folder: Path) -> list[BoxedPhoto]:
 
 
 def _read_voc(path: Path, images: list[Path]) -> BoxedPhoto:
-    content = path.read_bytes()
     try:
-        is_utf16 = b"\0" in content[:4]
-        root = ElementTree.fromstring(content if is_utf16 else _CONTROL_CHARACTERS.sub(b"", content).lstrip())
-    except (ParseError, DefusedXmlException, ValueError) as error:
+        root = ElementTree.fromstring(_CONTROL_CHARACTERS.sub("", _text_of(path)).lstrip())
+    except (ParseError, DefusedXmlException, ValueError, LookupError) as error:
         raise ElscopeError(f"{path} is not readable XML: {error}") from None
     image = _image_of(path, root, images)
     try:
@@ -62,6 +62,15 @@ def _read_voc(path: Path, images: list[Path]) -> BoxedPhoto:
     if not boxes:
         raise ElscopeError(f"{path} has no <object> with a <bndbox>")
     return BoxedPhoto(image, np.array(boxes, np.float32))
+
+
+def _text_of(path: Path) -> str:
+    """Decoded here, because the XML parser knows no multi-byte code page, such as GBK."""
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    declared = _DECLARED_ENCODING.match(content)
+    return content.decode(declared[1].decode() if declared else "utf-8-sig")
 
 
 def _image_of(path: Path, root: Element, images: list[Path]) -> Path:

@@ -120,8 +120,8 @@ def _file_facts(manifest: Manifest, image: str, mask: str) -> tuple[str | None, 
 def _describe(manifest: Manifest, failure: Any) -> str:
     rule = failure.expectation_config
     lines = [f"{manifest.folder / 'manifest.csv'} breaks the rule: {rule.description}"]
-    if "observed_value" in failure.result:
-        lines.append(f"  none in {', '.join(sorted(set(SPLITS) - set(failure.result['observed_value'])))}")
+    if rule.kwargs["column"].startswith("split_if_"):
+        lines.append(f"  none in {', '.join(failure.result['partial_missing_list'])}")
     rows = failure.result.get("unexpected_index_list", [])
     lines += [f"  line {row['line']}, {row['image']}: {row[rule.kwargs['column']]}" for row in rows[:_ROWS_SHOWN]]
     if len(rows) > _ROWS_SHOWN:

@@ -30,7 +30,8 @@ def follow_lines(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray, wide: 
     down = 2 * (rows - rows[0]) / np.ptp(rows) - 1
     outer = np.isin(np.arange(len(columns)), [0, len(columns) - 1])
     typical = [np.percentile(strengths[:, outer == kind], 75) if kind in outer else 1 for kind in (False, True)]
-    trust = np.clip(strengths / (np.where(outer, typical[1], typical[0]) + 1e-9) - 0.15, 0, 0.5) * ~wide
+    noise = 0.004 * float(np.mean(flat)) + 1e-9
+    trust = np.clip(strengths / np.maximum(np.where(outer, typical[1], typical[0]), noise) - 0.15, 0, 0.5) * ~wide
     bend = _robust_fit(_terms(across, (down[:-1] + down[1:]) / 2, len(rows)), offsets.ravel(), trust.ravel(), reach)
     return columns + (_terms(across, down, len(rows)) @ bend).reshape(len(rows), len(columns))
 

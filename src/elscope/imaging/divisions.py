@@ -15,6 +15,7 @@ from scipy import ndimage
 MAX_CELLS = 36
 _MIN_PITCH = 14  # pixels
 _DARK = 0.25  # of the lit level, below which a whole row of cells shows no lines
+_FAINTEST = 0.012  # relative depth of a gap that still counts
 _SAMPLES = 64
 _BANDS = 24
 
@@ -57,7 +58,7 @@ class Profile:
         return [self.divide(1)] + [
             one
             for one in found
-            if one.darkness > max(0.012, 0.15 * clearest)
+            if one.darkness > max(_FAINTEST, 0.15 * clearest)
             # Much clearer lines must be among its boundaries, or it has only been bent onto busbars.
             and not any(other.darkness > 1.5 * one.darkness and one.count % other.count for other in found)
         ]
@@ -83,6 +84,8 @@ class Profile:
         # A line must also stand out from the thin ones around it, or any texture would divide.
         contrast = lines[deepest][seen] - 2 * np.median(lines[~self.dark])
         darkness = float(np.quantile(contrast, 0.2, method="lower")) if seen.any() else 0.0
+        if seen.any() and darkness < _FAINTEST:  # nothing to go by, which a given layout may overrule
+            boundaries = np.linspace(0, self.length, count + 1)
         inner_darkness, difference = self._compare_cells(boundaries, lines)
         stray_edge = any(np.abs(boundaries - edge).min() > 0.15 * pitch for edge in self.dark_edges)
         mismatch = 1.0 if stray_edge else difference / max(darkness, inner_darkness, 1e-6)
@@ -124,7 +127,7 @@ class Profile:
         if not cells:
             return 0.0, 0.0
         differences = [
-            min(np.max(sharp[one] - lenient[other]), np.max(sharp[other] - lenient[one]))
+            max(np.max(sharp[one] - lenient[other]), np.max(sharp[other] - lenient[one]))
             for one, other in pairwise(cells)
         ]
         inner = np.median([sharp[cell].max() for cell in cells])

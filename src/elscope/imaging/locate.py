@@ -123,7 +123,9 @@ def _are_cells(rows: Division, columns: Division) -> bool:
         return True
     # Cells are cut across their busbars. Without any, only gaps that are all alike vouch for a cut.
     has_busbars = long.inner_darkness > max(0.1 * gap, 1.2 * short.inner_darkness)
-    return ratio < 3.5 if has_busbars else ratio < 2.4 and short.alternation < 1.25
+    if has_busbars:
+        return ratio < 3.5
+    return ratio < 2.4 and short.alternation < 1.25 and short.inner_darkness < 0.3 * short.darkness
 
 
 def _is_no_accident(outline: Outline, rows: Division, columns: Division) -> bool:

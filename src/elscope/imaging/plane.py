@@ -79,7 +79,9 @@ def _leans(flat: np.ndarray) -> tuple[float, float]:
 
     def sharpness(leans: tuple[float, float]) -> float:
         shifted = columns + depth * (np.float32(leans[0]) * (1 - across) + np.float32(leans[1]) * across)
-        return float(np.square(cv2.remap(lines, shifted, rows, cv2.INTER_CUBIC).sum(axis=0)).sum())
+        # A lean must earn its keep: one central line would be as sharp under any fan.
+        price = 0.08 * (abs(leans[0]) + abs(leans[1])) / (_MAX_LEAN * height)
+        return float(np.square(cv2.remap(lines, shifted, rows, cv2.INTER_CUBIC).sum(axis=0)).sum()) * (1 - price)
 
     best = (0.0, 0.0)
     for reach, count in ((_MAX_LEAN * height, 9), (_MAX_LEAN * height / 6, 5)):

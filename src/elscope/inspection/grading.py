@@ -29,25 +29,29 @@ def grade(cells: list[Cell], summary: Summary, doubts: Sequence[str], settings: 
 
 
 def _exceeded(limits: ReviewLimits, cells: list[Cell], summary: Summary) -> Iterator[str]:
-    deadest = max(cells, key=lambda cell: cell.area(INACTIVE))
     is_module = len(cells) > 1
 
-    def share_of_cells(count: int, state: str) -> tuple[float, str]:
-        subject = f"{count} of {len(cells)} cells {'is' if count == 1 else 'are'}" if is_module else "the cell is"
-        return count / len(cells), f"{subject} {state}"
+    def name(cell: Cell) -> str:
+        return f"the cell in row {cell.row}, column {cell.col}" if is_module else "the cell"
 
-    place = f"the cell in row {deadest.row}, column {deadest.col}" if is_module else "the cell"
-    lost = summary.inactive_area_fraction
-    checks = [
-        (limits.module_inactive_area if is_module else None, lost, f"{lost:.1%} of the module is inactive"),
-        (
-            limits.cell_inactive_area,
-            deadest.area(INACTIVE),
-            f"{deadest.area(INACTIVE):.1%} of {place} is inactive",
-        ),
-        (limits.cracked_cells, *share_of_cells(summary.cracked_cells, "cracked")),
-        (limits.defective_cells, *share_of_cells(summary.defective_cells, "defective")),
-    ]
-    for limit, value, finding in checks:
-        if limit is not None and value > limit:
-            yield f"{finding} (limit {limit * 100:g}%)"
+    lost, limit = summary.inactive_area_fraction, limits.module_inactive_area
+    if is_module and limit is not None and lost > limit:
+        yield f"{lost:.1%} of the module is inactive (limit {limit * 100:g}%)"
+
+    cell, limit = max(cells, key=lambda cell: cell.area(INACTIVE)), limits.cell_inactive_area
+    if limit is not None and cell.area(INACTIVE) > limit:
+        yield f"{cell.area(INACTIVE):.1%} of {name(cell)} is inactive (limit {limit * 100:g}%)"
+
+    cell, limit = max(cells, key=lambda cell: cell.defective * cell.crack_length), limits.cell_crack_length
+    if limit is not None and cell.defective and cell.crack_length > limit:
+        yield f"{name(cell)} has cracks {cell.crack_length:.2f} times as long as its side (limit {limit:g})"
+
+    for state, count, limit in (
+        ("cracked", summary.cracked_cells, limits.cracked_cells),
+        ("defective", summary.defective_cells, limits.defective_cells),
+    ):
+        if limit is not None and count / len(cells) > limit:
+            of_module = (
+                f"{count} of {len(cells)} cells {'is' if count == 1 else 'are'} {state} (limit {limit * 100:g}%)"
+            )
+            yield of_module if is_module else f"the cell is {state}"

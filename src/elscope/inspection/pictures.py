@@ -64,8 +64,8 @@ def overlay(inspection: Inspection, mosaic: Mosaic) -> np.ndarray:
     for cell in inspection.result.cells:
         if cell.defective:
             left, top = mosaic.origin(cell.row, cell.col)
-            far = (left + mosaic.tile_width - 1, top + mosaic.tile_height - 1)
-            cv2.rectangle(picture, (left, top), far, DEFECTIVE_FRAME, 2)
+            far = (left + mosaic.tile_width - 1 - _GAP, top + mosaic.tile_height - 1 - _GAP)
+            cv2.rectangle(picture, (left + _GAP, top + _GAP), far, DEFECTIVE_FRAME, 2)  # inset: not the neighbour's
     return np.vstack([picture, _legend(inspection, picture.shape[1])])
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from elscope.files import Section, read_yaml
 
@@ -17,13 +17,15 @@ class ReviewLimits(Section):
 
     cell_inactive_area: Share | None = 0.02
     module_inactive_area: Share | None = 0.005
-    cracked_cells: Share | None = 0.0
+    cell_crack_length: NonNegativeFloat | None = 0.25
+    cracked_cells: Share | None = 0.05  # a few in a hundred good cells show a short false crack
     defective_cells: Share | None = 0.1
 
 
 class FailLimits(ReviewLimits):
     cell_inactive_area: Share | None = 0.2
     module_inactive_area: Share | None = 0.02
+    cell_crack_length: NonNegativeFloat | None = None
     cracked_cells: Share | None = 0.2
     defective_cells: Share | None = None
 
@@ -37,6 +39,11 @@ class Settings(Section):
     dark_below: Share = 0.25
     review: ReviewLimits = ReviewLimits()
     fail: FailLimits = FailLimits()
+
+    @field_validator("review", "fail", mode="before")
+    @classmethod
+    def _empty_means_defaults(cls, limits: object) -> object:
+        return limits or {}
 
     @classmethod
     def read(cls, path: Path | None = None) -> "Settings":
