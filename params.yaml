@@ -81,11 +81,12 @@ methods:
   supervised: {}
   pvs3:
     weight: 4.0
-    positive_threshold: 0.6
-    negative_threshold: 0.2
+    positive_threshold: 0.95
+    negative_threshold: 0.05
     labels_only: 0.4  # share of the steps before the teacher joins in
     ramp_up: 0.15
-    cutmix: 0.5
+    cutmix: 0.0
+    mirrored_teacher: true
 
 hardware:
   accelerator: auto

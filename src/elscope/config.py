@@ -98,6 +98,7 @@ class Pvs3Params(Section):
     labels_only: Annotated[float, Field(ge=0, lt=1)]
     ramp_up: Share
     cutmix: Share
+    mirrored_teacher: bool
 
 
 class Methods(Section):

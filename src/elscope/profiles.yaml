@@ -21,6 +21,10 @@ segmenter.training.weight_decay: {default: 0.01, paper: 0.0001}
 segmenter.training.warmup: {default: 0.05, paper: 0.0}
 segmenter.training.ema: {default: 0.99, paper: 0.996}
 methods.pvs3.weight: {default: 4.0, paper: 1.5}
+methods.pvs3.positive_threshold: {default: 0.95, paper: 0.6}
+methods.pvs3.negative_threshold: {default: 0.05, paper: 0.2}
+methods.pvs3.cutmix: {default: 0.0, paper: 0.5}
+methods.pvs3.mirrored_teacher: {default: true, paper: false}
 methods.pvs3.labels_only: {default: 0.4, paper: 0.1}
 
 classifier.backbone.name: {default: efficientnet_lite0, paper: efficientnet_b1}

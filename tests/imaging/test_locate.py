@@ -1,3 +1,5 @@
+import contextlib
+
 import cv2
 import numpy as np
 import pytest
@@ -86,6 +88,22 @@ def test_real_cells_are_not_taken_for_modules():
 def test_a_cell_is_cut_out_of_its_margin():
     grid = locate_cells(np.pad(read_image(CRACKED), ((60, 90), (200, 120))))
     assert np.abs(grid.corners[0, 0] - [[200, 60], [500, 60], [500, 360], [200, 360]]).max() < 8
+
+
+def test_a_half_cell_is_a_cell_and_a_featureless_module_is_not():
+    assert locate_cells(read_image(CRACKED)[:, :150]).layout == (1, 1)
+    with pytest.raises(ImageError, match="--layout"):
+        locate_cells(cv2.GaussianBlur(drawn_module(6, 12, margin=0)[0], (0, 0), 25))
+
+
+@settings(max_examples=40)
+@given(st.tuples(*[st.integers(32, 400)] * 2), st.integers(2, 40), st.floats(1, 12), st.none() | st.just(Layout(2, 3)))
+def test_any_picture_gets_a_grid_or_our_error(shape, blobs, contrast, layout):
+    photo = cv2.resize(np.random.default_rng(blobs).random((blobs, blobs), np.float32) ** contrast, shape)
+    with contextlib.suppress(ImageError):
+        grid = locate_cells(photo, layout=layout)
+        assert np.isfinite(cut_cells(photo, grid).brightness).all()
+        assert grid.layout == (layout or grid.layout)
 
 
 def test_kind_overrides():

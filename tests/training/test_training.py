@@ -10,6 +10,7 @@ from elscope.errors import ElscopeError
 from elscope.inspection.model import ModelSpec
 from elscope.networks.segmenter import build_segmenter
 from elscope.training import loop
+from elscope.training.batches import Batch
 from elscope.training.export import check_export, export
 from elscope.training.hardware import start_fabric
 from elscope.training.methods import Pvs3, cutmix
@@ -91,6 +92,19 @@ def test_the_teacher_averages_weights_and_batch_norm_statistics():
 def test_the_consistency_weight_ramps_up():
     params = PARAMS.methods.pvs3.model_copy(update={"weight": 2, "labels_only": 0.2, "ramp_up": 0.4})
     assert [Pvs3(None, params).weight(at) for at in (0, 0.2, 0.4, 0.6, 1)] == pytest.approx([0, 0, 1, 2, 2])
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_pseudo_labels_lie_on_the_students_pixels(recipe, mirrored):
+    def by_pixel(images):
+        return torch.cat([images > 0.7, images <= 0.7], dim=1) * 30.0
+
+    labelled, unlabelled = recipe(PARAMS.methods.pvs3).batches[5]
+    same_views = Batch(labelled._replace(strong=labelled.weak), unlabelled._replace(strong=unlabelled.weak))
+    params = PARAMS.methods.pvs3.model_copy(update={"mirrored_teacher": mirrored, "cutmix": 1})
+    values = Pvs3(lambda *_: 0, params)(by_pixel, by_pixel, same_views, 1)
+    assert values["pseudo_label_pass_rate"] == 1
+    assert values["loss"] < 1e-6
 
 
 def test_cutmix_moves_images_and_targets_alike():

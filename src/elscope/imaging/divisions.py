@@ -21,12 +21,8 @@ _BANDS = 24
 
 
 @dataclass(frozen=True)
-class Division:
-    boundaries: np.ndarray  # in pixels, both ends included
-    darkness: float  # relative depth that most boundaries reach
-    inner_darkness: float  # of the darkest line that the cells have inside, such as a busbar
-    mismatch: float  # from 0 where neighbours show the same inner lines to 1 where they do not
-    alternation: float  # ratio between the depths of the odd and the even boundaries, at least 1
+class Spacing:
+    boundaries: np.ndarray  # of the cells along one axis, both ends included
 
     @property
     def count(self) -> int:
@@ -35,6 +31,16 @@ class Division:
     @property
     def pitch(self) -> float:
         return float(np.median(np.diff(self.boundaries)))
+
+
+@dataclass(frozen=True)
+class Division(Spacing):
+    """In pixels, with the evidence for it."""
+
+    darkness: float  # relative depth that most boundaries reach
+    inner_darkness: float  # of the darkest line that the cells have inside, such as a busbar
+    mismatch: float  # from 0 where neighbours show the same inner lines to 1 where they do not
+    alternation: float  # ratio between the depths of the odd and the even boundaries, at least 1
 
 
 class Profile:

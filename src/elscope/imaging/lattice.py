@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from elscope.imaging.counting import FlatView
 from elscope.imaging.crossings import follow_lines
-from elscope.imaging.divisions import Division, Profile
+from elscope.imaging.divisions import Division, Profile, Spacing
 from elscope.imaging.grid import Grid, Layout
 from elscope.imaging.plane import Plane
 
@@ -16,17 +17,10 @@ _WIDE_GAP = 0.09  # of the pitch: such a gap belongs to neither cell
 
 
 @dataclass(frozen=True)
-class Axis:
-    boundaries: np.ndarray  # in the plane's coordinates
+class Axis(Spacing):
+    """In the plane's coordinates."""
+
     gaps: np.ndarray  # the width of each that is wide, and 0 for the others
-
-    @property
-    def count(self) -> int:
-        return len(self.boundaries) - 1
-
-    @property
-    def pitch(self) -> float:
-        return float(np.median(np.diff(self.boundaries)))
 
     def grown(self, before: int, after: int) -> "Axis":
         first = self.boundaries[0] + self.pitch * np.arange(-before, 0)
@@ -47,7 +41,7 @@ class Lattice:
     columns: Axis
 
     @classmethod
-    def of(cls, plane: Plane, rows: tuple[Profile, Division], columns: tuple[Profile, Division]) -> "Lattice":
+    def of(cls, view: FlatView, rows: Division, columns: Division) -> "Lattice":
         def axis(profile: Profile, division: Division) -> Axis:
             middles, widths = np.array(
                 [profile.gap_at(position) for position in division.boundaries.clip(0, profile.length - 1)]
@@ -56,7 +50,7 @@ class Lattice:
             wide[[0, -1]] = False
             return Axis(np.where(wide, middles, division.boundaries) / profile.length, wide * widths / profile.length)
 
-        return cls(plane, axis(*rows), axis(*columns))
+        return cls(view.plane, axis(view.rows, rows), axis(view.columns, columns))
 
     @property
     def layout(self) -> Layout:

@@ -13,6 +13,9 @@ from elscope.training.batches import Batch, Images
 
 LabelledLoss = Callable[[Tensor, Images], Tensor]
 
+# On the student's own view, the teacher would repeat the student's mistakes. In a mirror it makes others.
+_MIRRORS = [(2,), (3,), (2, 3)]
+
 
 @dataclass(frozen=True)
 class Supervised:
@@ -37,7 +40,9 @@ class Pvs3:
         count = len(labelled.weak)
 
         with torch.no_grad():
-            targets = teacher(torch.cat([labelled.weak, unlabelled.weak])).float().softmax(dim=1)
+            weak = torch.cat([labelled.weak, unlabelled.weak])
+            mirror = _MIRRORS[torch.randint(len(_MIRRORS), ())] if self.params.mirrored_teacher else ()
+            targets = teacher(weak.flip(mirror)).flip(mirror).float().softmax(dim=1)
         mixed, targets[count:] = cutmix(unlabelled.strong, targets[count:], self.params.cutmix)
         logits = student(torch.cat([labelled.strong, mixed]))
 
