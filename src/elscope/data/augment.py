@@ -52,7 +52,8 @@ class Augmenter:
         self.camera.set_random_seed(int(rng.integers(2**31)))
         mask = np.zeros_like(cell) if mask is None else mask
         if rng.random() < self.other_designs:
-            cell, mask = redesign(cell, mask, rng)
+            # Only a view of all four corners can tell a wide chamfer from a broken corner.
+            cell, mask = redesign(cell, mask, 0.07 if self.crop else 0.24, rng)
         moved = self.geometry(image=cell, mask=mask)
         window = self._window(len(cell), rng)
         weak = np.ascontiguousarray(moved["image"][window])

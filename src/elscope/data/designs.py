@@ -7,14 +7,16 @@ import cv2
 import numpy as np
 
 
-def redesign(cell: np.ndarray, mask: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The cell with some of: more busbars, a cut, wider gaps, uneven light."""
+def redesign(
+    cell: np.ndarray, mask: np.ndarray, widest_chamfer: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cell with some of: more busbars, a cut, wider gaps and chamfers, uneven light."""
     size = len(cell)
     if rng.random() < 0.15:  # two half-cut cells, as `Framing` puts them side by side
         cell, mask = np.roll(cell, size // 2, axis=1), np.roll(mask, size // 2, axis=1)
-        rim = _gaps(size, rng)
+        rim = _gaps(size, widest_chamfer, rng)
     else:
-        rim = _gaps(size, rng) if rng.random() < 0.35 else np.zeros((size, size), np.float32)
+        rim = _gaps(size, widest_chamfer, rng) if rng.random() < 0.35 else np.zeros((size, size), np.float32)
     light = 1 - rim * rng.uniform(0.4, 0.9)
     if rng.random() < 0.6:
         light *= 1 - _busbars(size, rng)
@@ -35,12 +37,12 @@ def _busbars(size: int, rng: np.random.Generator) -> np.ndarray:
     return (rng.uniform(0.12, 0.6) * strength * np.exp(-0.5 * (distance / width) ** 2)).astype(np.float32)
 
 
-def _gaps(size: int, rng: np.random.Generator) -> np.ndarray:
+def _gaps(size: int, widest_chamfer: float, rng: np.random.Generator) -> np.ndarray:
     """1 on a dark rim with chamfered corners."""
     left, right, top, bottom = rng.uniform(0, 0.03, 4) * size
     rows, columns = np.ogrid[:size, :size]
     across = np.minimum(columns - left, size - 1 - right - columns)
     down = np.minimum(rows - top, size - 1 - bottom - rows)
-    chamfer = rng.choice([0, rng.uniform(0.02, 0.07)]) * size
+    chamfer = rng.choice([0, rng.uniform(0.02, widest_chamfer)]) * size
     outside = (across < 0) | (down < 0) | (across + down < chamfer)
     return cv2.GaussianBlur(outside.astype(np.float32), (0, 0), rng.uniform(0.8, 2))
