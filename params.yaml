@@ -22,7 +22,8 @@ sweep:
   detectors: {}  # name: folder of Pascal VOC boxes, or {composed: data/cells} for no boxes of your own
 
 segmenter:
-  architecture: SlimUnet  # or any smp architecture: DeepLabV3Plus, FPN, Segformer, ...
+  # SlimUnet, or any smp architecture: DeepLabV3Plus, FPN, Segformer, ...
+  architecture: SlimUnet
   backbone:
     name: tu-efficientnet_lite0  # any smp encoder
     weights: imagenet  # or random, or the path of a file
