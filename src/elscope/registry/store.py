@@ -73,7 +73,8 @@ def experiment_id(client: "MlflowClient", name: str) -> str:
         experiment = client.get_experiment_by_name(name)
         if experiment is None:
             location = None if remote_uri() else (store_folder() / "artifacts" / name).as_uri()
-            return client.create_experiment(name, location)
+            # Without the tag, the UI opens on its pages for language models.
+            return client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
     if experiment.lifecycle_stage == "deleted":  # MLflow keeps the name reserved
         client.restore_experiment(experiment.experiment_id)
     return experiment.experiment_id
