@@ -130,3 +130,10 @@ def test_the_papers_network_exports_and_a_wrong_export_is_caught(tmp_path):
     )
     with pytest.raises(ElscopeError, match="differs from the trained network"):
         check_export(network, tmp_path, samples)  # logits, where the export gives probabilities
+
+
+def test_a_network_that_cannot_be_traced_exports_too(tmp_path):
+    network = build_segmenter("PSPNet", RANDOM_LITE0.model_copy(update={"name": "resnet18"}), classes=2)
+    spec = ModelSpec(task="segmenter", run_id="a", size=64, classes=["crack"])
+    assert export(network, spec, tmp_path, [np.full((64, 64), 200, np.uint8)]) < 1e-3
+    assert {path.name for path in tmp_path.iterdir()} == {"model.onnx", "model.json"}

@@ -1,6 +1,7 @@
 """Export a trained network to ONNX, and prove that the export computes the same."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,17 +63,14 @@ def _write(
     axes: dict[str, dict[int, str]],
 ) -> None:
     folder.mkdir(parents=True, exist_ok=True)
+    write = partial(
+        torch.onnx.export, network.eval(), (example,), folder / ONNX_FILE, input_names=["images"], output_names=outputs
+    )
     with warnings.catch_warnings(action="ignore"):
-        # The tracing exporter is many times faster than the newer one, and torchvision's detectors need it.
-        torch.onnx.export(
-            network.eval(),
-            (example,),
-            folder / ONNX_FILE,
-            input_names=["images"],
-            output_names=outputs,
-            dynamic_axes=axes,
-            dynamo=False,
-        )
+        try:  # the tracing exporter is many times faster than the newer one, and torchvision's detectors need it
+            write(dynamo=False, dynamic_axes=axes)
+        except torch.onnx.OnnxExporterError:  # it lacks some operators, such as PSPNet's pooling
+            write(dynamo=True, external_data=False, verbose=False)
     spec.write(folder / SPEC_FILE)
 
 
