@@ -3,16 +3,16 @@
 import json
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import psutil
 from ruamel.yaml import YAML
 
 CHECKOUT = Path(__file__).parents[1]
@@ -66,13 +66,15 @@ class Workspace:
 
     @contextmanager
     def running(self, *command):
-        with subprocess.Popen(
-            list(map(str, command)), cwd=self.root, env=self.environment(), start_new_session=True
-        ) as process:
+        """Ends in `kill -9` of the command and of all that it started."""
+        with subprocess.Popen(list(map(str, command)), cwd=self.root, env=self.environment()) as process:
+            parent = psutil.Process(process.pid)
             try:
                 yield process
             finally:
-                os.killpg(process.pid, signal.SIGKILL)
+                for member in [parent, *parent.children(recursive=True)] if process.poll() is None else []:
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
 
     @contextmanager
     def serving(self, *command, ready="/readyz"):
