@@ -3,9 +3,11 @@ stages:
   ingest:
     cmd: python -m elscope.stages ingest
     deps:
+      - datasets
       - src/elscope/data/elpv-modules.csv
       - src/elscope/data/elpv.py
       - src/elscope/data/manifest.py
+      - src/elscope/data/selection.py
     params: [data]
     outs: [data/cells]
 
@@ -16,7 +18,7 @@ stages:
       - src/elscope/data/implanted_set.py
       - src/elscope/data/implants.py
       - src/elscope/imaging/cell.py
-    params: [implants]
+    params: [data, implants]
     outs: [data/implanted]
 
   validate:
@@ -41,15 +43,19 @@ stages:
       - src/elscope/data/fractions.py
       - src/elscope/evaluation/assessment.py
       - src/elscope/evaluation/cells.py
+      - src/elscope/evaluation/classes.py
+      - src/elscope/evaluation/figures.py
       - src/elscope/evaluation/masks.py
       - src/elscope/imaging/cell.py
       - src/elscope/inspection/masks.py
       - src/elscope/inspection/readings.py
       - src/elscope/networks/backbone.py
       - src/elscope/networks/classifier.py
+      - src/elscope/networks/depthwise.py
       - src/elscope/networks/losses.py
       - src/elscope/networks/segmenter.py
       - src/elscope/training/batches.py
+      - src/elscope/training/export.py
       - src/elscope/training/loop.py
       - src/elscope/training/methods.py
       - src/elscope/training/recipes.py
@@ -96,6 +102,7 @@ stages:
         - ${item}
         - data/gate.json
         - src/elscope/data/composed.py
+        - src/elscope/networks/backbone.py
         - src/elscope/networks/detector.py
         - src/elscope/training/detection.py
         - src/elscope/training/loop.py

@@ -2,11 +2,13 @@
 profile: default
 
 data:
-  name: elpv
+  name: elpv  # or a name from `elscope data add`
   cells_per_module: null  # null takes them all
+  masks: auto  # or a list of human, silver and implanted
 
 implants:
   per_train_cell: 1
+  at_least: 600  # training images, however few the good cells
   size: 256
   seed: 0
 
@@ -88,6 +90,34 @@ methods:
     ramp_up: 0.15
     cutmix: 0.0
     mirrored_teacher: true
+
+# For `elscope annotate`: docs/annotation.md. Lengths are in pixels of the autoencoder's input.
+annotation:
+  class_name: anomaly
+  autoencoder:
+    size: 256
+    latent: 200
+    wafer: null  # mono or poly to learn from one kind alone
+    training:
+      steps: 1000
+      batch_size: 16
+      optimizer: adamw
+      learning_rate: 0.003
+      weight_decay: 0.0
+      warmup: 0.05
+      ema: 0.98
+  thresholding:
+    ssim_window: 7
+    darker_only: true
+    least_disparity: 0.2
+    adaptive_window: 17
+    adaptive_offset: 0.12
+    border: 10
+    busbar_margin: 4
+  outlining:
+    radius: 8
+    min_points: 30
+    alpha: 0.2
 
 hardware:
   accelerator: auto

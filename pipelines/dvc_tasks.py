@@ -19,6 +19,14 @@ def stages_in_order() -> list[str]:
         return [stage.addressing for stage in dfs_postorder_nodes(repo.index.graph) if isinstance(stage, PipelineStage)]
 
 
+@task(name="dvc status")
+def is_stale() -> bool:
+    from dvc.repo import Repo
+
+    with Repo() as repo:
+        return bool(repo.status())
+
+
 @task(name="dvc repro", task_run_name="{stage}")
 def reproduce(stage: str) -> None:
     # dvc.yaml says `python`, which must be this one even where no environment is activated.

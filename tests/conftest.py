@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from elscope.data.elpv import import_elpv
+from elscope.config import DataParams
+from elscope.data.elpv import packaged_elpv
+from elscope.data.selection import select
 from elscope.inspection.inspector import Inspector
 
 from workspaces import Workspace
@@ -23,7 +25,7 @@ def shared_data():
 
 @pytest.fixture(scope="session")
 def few_cells(tmp_path_factory):
-    return import_elpv(tmp_path_factory.mktemp("cells"), cells_per_module=4)
+    return select(packaged_elpv(), DataParams(name="elpv", cells_per_module=4), tmp_path_factory.mktemp("cells"))
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """Inputs for tests: real ELPV cells from their package, and drawn cells and modules."""
 
 import io
+import json
 from importlib.resources import files
 from pathlib import Path
 
@@ -69,3 +70,17 @@ def finding(row=0, col=0, *, crack=0.0, inactive=0.0, defective=False):
         dark=False,
         segmented=True,
     )
+
+
+def put(path, content):
+    """Write text, JSON, pixels, or the ELPV cell of a number at 100 px, and make the folders on the way."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, int):
+        content = cv2.resize(
+            pixels_of(ELPV / f"cell{1 + 37 * content % 2624:04d}.png"), (100, 100), interpolation=cv2.INTER_AREA
+        )
+    if isinstance(content, np.ndarray | Image.Image):
+        (Image.fromarray(content) if isinstance(content, np.ndarray) else content).save(path)
+    else:
+        path.write_text(content if isinstance(content, str) else json.dumps(content), encoding="utf-8")
+    return path

@@ -56,7 +56,7 @@ def test_init_makes_a_workspace_that_needs_no_checkout(tmp_path):
     main(["init", str(tmp_path / "lab"), "--profile", "smoke"])
     lab = Workspace(tmp_path / "lab")
     assert "src/" not in (lab.root / "dvc.yaml").read_text()
-    assert "512 cells" in lab.run("dvc", "repro", "ingest")
+    assert "512 cells," in lab.run("dvc", "repro", "ingest")
     with pytest.raises(SystemExit, match="not empty"):
         main(["init", str(lab.root)])
 

@@ -28,7 +28,7 @@ class Workspace:
         root.mkdir()
         for name in ("dvc.yaml", "params.yaml", "bentofile.yaml", ".gitignore", ".dvcignore"):
             shutil.copy(CHECKOUT / name, root)
-        for name in ("src", "pipelines", ".dvc"):
+        for name in ("src", "pipelines", "datasets", ".dvc"):
             shutil.copytree(CHECKOUT / name, root / name, ignore=shutil.ignore_patterns("cache", "tmp", "config.local"))
         workspace = cls(root)
         workspace.run("git", "init", "--quiet")

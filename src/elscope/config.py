@@ -1,27 +1,33 @@
-"""params.yaml, typed. Every stage checks the whole file, so a typo is named before any training starts."""
+"""params.yaml, typed. Every stage checks the whole file, so a typo is named before any training starts.
+
+A key with a default here came after the first release, and the default keeps an older file's meaning.
+"""
 
 from pathlib import Path
 from typing import Annotated, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from elscope.files import Section, read_yaml
+from elscope.files import Section, Share, read_yaml
+from elscope.inspection.disparity import Thresholding
 
-Share = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, Field(gt=0, le=1)]
 Side = Annotated[int, Field(ge=64, multiple_of=32)]  # encoders halve it five times
 Task = Literal["classifier", "segmenter"]
 TASKS: tuple[Task, ...] = ("classifier", "segmenter")
+DATASET_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]*$"
 MethodName = TypeVar("MethodName")
 
 
 class DataParams(Section):
-    name: Literal["elpv"]
+    name: Annotated[str, Field(pattern=DATASET_NAME, coerce_numbers_to_str=True)]
     cells_per_module: Annotated[int, Field(ge=2)] | None
+    masks: Literal["auto"] | Annotated[list[Literal["human", "silver", "implanted"]], Field(min_length=1)] = "auto"
 
 
 class ImplantParams(Section):
     per_train_cell: PositiveInt
+    at_least: NonNegativeInt = 0
     size: Side
     seed: NonNegativeInt
 
@@ -87,6 +93,30 @@ class DetectorParams(Section):
     training: Training
 
 
+class AutoencoderParams(Section):
+    size: Side = 256
+    latent: PositiveInt = 200
+    wafer: Literal["mono", "poly"] | None = None
+    training: Training = Training(
+        steps=1000, batch_size=16, optimizer="adamw", learning_rate=0.003, weight_decay=0, warmup=0.05, ema=0.98
+    )
+
+
+class Outlining(Section):
+    """Lengths are in pixels of the autoencoder's input."""
+
+    radius: PositiveFloat = 8
+    min_points: PositiveInt = 30
+    alpha: Annotated[float, Field(ge=0, le=2**0.5)] = 0.2
+
+
+class AnnotationParams(Section):
+    class_name: Annotated[str, Field(min_length=1)] = "anomaly"
+    autoencoder: AutoencoderParams = AutoencoderParams()
+    thresholding: Thresholding = Thresholding()
+    outlining: Outlining = Outlining()
+
+
 class SupervisedParams(Section):
     """The baseline has no settings of its own."""
 
@@ -120,6 +150,7 @@ class Params(Section):
     classifier: ClassifierParams
     detector: DetectorParams
     methods: Methods
+    annotation: AnnotationParams = AnnotationParams()
     hardware: Hardware = Hardware()
 
 

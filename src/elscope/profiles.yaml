@@ -1,6 +1,7 @@
 # The keys of params.yaml in which the profiles differ. A profile that is not named takes the default.
 # `paper` is PV-S3 as in Jha et al. 2024, and the EfficientNet-B1 of Otamendi et al. 2021 on our schedule.
 data.cells_per_module: {default: null, smoke: 4}
+implants.at_least: {default: 600, smoke: 40}
 implants.size: {default: 256, smoke: 128, paper: 288}
 sweep.segmenter.fractions: {default: [0.05, 0.2, 1.0], smoke: [0.5], paper: [0.05, 0.1, 0.2, 1.0]}
 sweep.classifier.fractions: {default: [0.2, 1.0], smoke: [1.0]}
@@ -40,3 +41,5 @@ detector.backbone.name: {default: efficientnet_lite0, paper: resnet101}
 detector.size: {default: 512, smoke: 256, paper: 800}
 detector.training.steps: {default: 600, smoke: 30, paper: 5000}
 detector.training.learning_rate: {default: 0.0015, paper: 0.0002}
+
+annotation.autoencoder.training.steps: {default: 1000, smoke: 30, paper: 20000}

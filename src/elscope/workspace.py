@@ -20,7 +20,7 @@ from elscope.files import replacing, write_text
 _PACKAGE = Path(__file__).parent
 # A wheel carries copies of the checkout's files; an editable install reads the originals.
 _TEMPLATE = _PACKAGE / "template" if (_PACKAGE / "template").is_dir() else _PACKAGE.parents[1]
-_OUTPUTS = ["data", "runs", "models", "reports", "tracking", "checkpoints", "dvc_plots"]
+_OUTPUTS = ["data", "runs", "models", "reports", "tracking", "checkpoints", "dvc_plots", "inbox"]
 
 
 def require_training_tools() -> None:
@@ -43,6 +43,7 @@ def create_workspace(folder: Path) -> None:
     shutil.copytree(_TEMPLATE / "pipelines", folder / "pipelines", ignore=shutil.ignore_patterns("__pycache__"))
     write_text(folder / "dvc.yaml", _without_source_deps((_TEMPLATE / "dvc.yaml").read_text(encoding="utf-8")))
     write_text(folder / ".gitignore", "".join(f"/{name}/\n" for name in [".venv", *_OUTPUTS]) + "__pycache__/\n")
+    write_text(folder / "datasets/.gitignore", "")  # DVC wants the folder, and git keeps no empty one
     dvc = [sys.executable, "-m", "dvc"]
     for command in (
         ["git", "init", "--quiet"],
@@ -52,6 +53,17 @@ def create_workspace(folder: Path) -> None:
     ):
         if subprocess.run(command, cwd=folder, check=False).returncode:
             raise ElscopeError(f"`{' '.join(command)}` failed in {folder}")
+
+
+def watch_datasets(pipeline: Path = Path("dvc.yaml")) -> None:
+    """The first release's workspaces have a dvc.yaml whose `ingest` knows nothing of datasets/."""
+    yaml = YAML()
+    stages = yaml.load(pipeline)
+    deps = stages["stages"].get("ingest", {}).setdefault("deps", [])
+    if "datasets" not in deps:
+        deps.append("datasets")
+        with replacing(pipeline) as draft:
+            yaml.dump(stages, draft)
 
 
 def switch_profile(path: Path, name: str) -> list[str]:
@@ -82,9 +94,13 @@ def _set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
     params, changes = yaml.load(path), []
     for key, value in wanted.items():
         *parents, leaf = key.split(".")
-        section: Any = reduce(getitem, parents, params)
-        if section[leaf] != value:
-            changes.append(f"{key}: {section[leaf]} -> {value}")
+        try:
+            section: Any = reduce(getitem, parents, params)
+            present = section[leaf]
+        except KeyError:
+            continue  # a file from an earlier release, which keeps that key's default
+        if present != value:
+            changes.append(f"{key}: {present} -> {value}")
             if isinstance(value, list):
                 section[leaf][:] = value
             else:

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,9 @@ import pytest
 from PIL import Image
 
 from elscope.data.expectations import check
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import COLUMNS, Description, Manifest
+
+NO_IMPLANTS = Manifest.of(Path(), Description(name="none"))
 
 
 def write_set(folder, **changes):
@@ -24,12 +27,13 @@ def write_set(folder, **changes):
     for column, values in changes.items():
         for row, value in values.items():
             rows.loc[row, column] = value
-    Manifest(folder, Description(name="set", mask_classes=["crack"]), rows).write()
+    Description(name="set", mask_classes=["crack"]).write(folder / "dataset.json")
+    rows.reindex(columns=COLUMNS).to_csv(folder / "manifest.csv", index=False)
     return Manifest.read(folder)
 
 
 def test_sound_data_passes(tmp_path):
-    assert check({"set": write_set(tmp_path / "set")}, tmp_path / "docs") == []
+    assert check(write_set(tmp_path / "set"), NO_IMPLANTS, tmp_path / "docs") == []
     assert (tmp_path / "docs/index.html").is_file()
 
 
@@ -37,13 +41,13 @@ def test_sound_data_passes(tmp_path):
 def problems(tmp_path_factory):
     folder = tmp_path_factory.mktemp("set")
     manifest = write_set(
-        folder, label={0: 1.5, 1: "bad"}, module={4: "m0"}, origin={7: "guess"}, mask=dict.fromkeys(range(8, 12), "")
+        folder, label={0: 1.5, 1: "bad"}, module={4: "m0"}, origin={7: "guess"}, mask=dict.fromkeys(range(4), "")
     )
     (folder / "2.png").write_bytes((folder / "2.png").read_bytes()[:200])
     Image.open(folder / "3.png").convert("RGB").save(folder / "9.png")
     Image.fromarray(np.eye(40, dtype=np.uint8) * 7).save(folder / "mask5.png")
     Image.fromarray(np.eye(30, dtype=np.uint8)).save(folder / "mask6.png")
-    return "\n".join(check({"set": manifest}, folder / "docs"))
+    return "\n".join(check(manifest, NO_IMPLANTS, folder / "docs"))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +60,7 @@ def problems(tmp_path_factory):
         r"line 7, 5.png: mask5.png holds the values \[7\]",
         r"line 8, 6.png: mask6.png is 30x30, its image 40x40",
         r"line 9, 7.png: guess",
-        r"masks with crack\n  none in test",
+        r"masks that show a defect\n  none in train",
     ],
 )
 def test_each_fault_is_named_with_its_row(problems, expected):

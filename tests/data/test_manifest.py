@@ -3,24 +3,58 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope.data.elpv import import_elpv
+from elscope.data.elpv import packaged_elpv
 from elscope.data.fractions import labelled_subset
-from elscope.data.manifest import Manifest
+from elscope.data.manifest import Description, Manifest
 from elscope.errors import ElscopeError
 
 
-def test_elpv_has_its_published_counts_and_our_split(tmp_path):
-    rows = import_elpv(tmp_path).rows
+def test_elpv_has_its_published_counts_and_our_split():
+    rows = packaged_elpv().rows
     assert rows["split"].value_counts().to_dict() == {"train": 1686, "test": 578, "val": 360}
     assert rows.groupby("wafer")["module"].nunique().to_dict() == {"mono": 18, "poly": 26}
     assert rows.groupby("module")["split"].nunique().max() == 1
 
 
 def test_a_newer_format_is_refused(few_cells, tmp_path):
-    newer = few_cells.description.model_copy(update={"format": 2})
+    newer = few_cells.description.model_copy(update={"format": 3})
     Manifest(tmp_path, newer, few_cells.rows).write()
     with pytest.raises(ElscopeError, match="needs a newer elscope"):
         Manifest.read(tmp_path)
+
+
+def test_format_1_opens_whole(tmp_path):
+    (tmp_path / "dataset.json").write_text('{"format": 1, "name": "old", "mask_classes": ["crack"], "credit": "lab"}')
+    (tmp_path / "manifest.csv").write_text(
+        "image,module,split,label,mask,origin,wafer,source\na.png,m1,val,0.5,m.png,implanted,mono,b.png\nb.png,,train,,,,,"
+    )
+    old = Manifest.read(tmp_path)
+    assert old.rows.iloc[0].tolist() == [
+        "a.png",
+        "m1",
+        "val",
+        0.5,
+        "m.png",
+        "implanted",
+        "mono",
+        "b.png",
+        "",
+        "implanted",
+        "a.png",
+    ]
+    assert old.rows["mask_origin"][1] == ""
+    old.write()
+    again = Manifest.read(tmp_path)
+    assert again.rows.equals(old.rows)
+    assert (again.description.format, again.description.mask_classes, again.description.credit) == (2, ["crack"], "lab")
+
+
+@given(st.text("'=+@-a ,\"", max_size=6))
+def test_names_stay_text_and_come_back_as_they_were(tmp_path_factory, name):
+    folder = tmp_path_factory.mktemp("names")
+    Manifest.of(folder, Description(name="set"), [{"image": "a.png", "name": name, "module": name}]).write()
+    assert Manifest.read(folder).rows.loc[0, ["name", "module"]].tolist() == [name, name]
+    assert not pd.read_csv(folder / "manifest.csv", keep_default_na=False)["name"][0].lstrip().startswith(tuple("=+@-"))
 
 
 UNITS = pd.Series([f"cell{number // 2}" for number in range(400)])

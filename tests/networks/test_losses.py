@@ -5,7 +5,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope.networks.losses import label_loss, mask_loss, semi_ce
+from elscope.inspection.disparity import ssim_map
+from elscope.networks.losses import label_loss, mask_loss, semi_ce, ssim
 
 
 def pixels(*probabilities):
@@ -53,5 +54,22 @@ def test_mask_loss_against_values_worked_out_on_paper():
 
 
 def test_class_weights_make_a_miss_dearer():
-    loss = label_loss(torch.zeros(2, 1), torch.tensor([1.0, 0.0]), defective_weight=3)
+    loss = label_loss(torch.zeros(2, 1), torch.tensor([[1.0], [0.0]]), shares=torch.tensor([0.25]))
     assert loss.item() == pytest.approx((3 + 1) * log(2) / 2)
+
+
+@pytest.mark.parametrize("exclusive", [False, True])
+def test_an_unknown_class_teaches_nothing(exclusive):
+    logits = torch.zeros(2, 3, requires_grad=True)
+    label_loss(logits, torch.tensor([[1, 1, 0], [1, torch.nan, torch.nan]]), None, exclusive=exclusive).backward()
+    assert logits.grad[0, 1] < 0 < logits.grad[0, 2]
+    assert logits.grad[1].sign().tolist() == [-1, 0, 0]
+
+
+@given(st.integers(0, 999), st.sampled_from([3, 7, 11]))
+def test_training_and_inspection_agree_on_ssim(seed, window):
+    one, noise = torch.rand(2, 1, 1, 32, 32, generator=torch.Generator().manual_seed(seed))
+    other, inner = (one + noise) / 2, slice(window // 2, -(window // 2))
+    mapped = ssim_map(one[0, 0].numpy(), other[0, 0].numpy(), window)[inner, inner]
+    assert ssim(one, other, window).item() == pytest.approx(mapped.mean(), abs=1e-4)
+    assert ssim(one, one, window).item() == pytest.approx(1, abs=1e-4)

@@ -1,6 +1,7 @@
-"""Import ELPV, the public set of 2,624 cells that the default pipeline trains on."""
+"""ELPV, the public set of 2,624 cells that the default pipeline trains on."""
 
-import shutil
+import re
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -17,18 +18,23 @@ DESCRIPTION = Description(
 )
 
 
-def import_elpv(folder: Path, cells_per_module: int | None = None) -> Manifest:
-    """Copy the cells from the `elpv-dataset` package to `folder`, and describe them."""
-    source = Path(str(files("elpv_dataset") / "data"))
-    rows = pd.read_csv(source / "labels.csv", sep=r"\s+", names=["image", "label", "wafer"])
-    rows = rows.join(_modules_of(rows["image"])).assign(origin="human")
-    if cells_per_module:
-        rows = _thinned(rows, cells_per_module)
-    (folder / "images").mkdir(parents=True)
-    for image in rows["image"]:
-        shutil.copyfile(source / image, folder / image)
-    Manifest(folder, DESCRIPTION, rows).write()
-    return Manifest.read(folder)
+@cache
+def packaged_elpv() -> Manifest:
+    """The cells where the `elpv-dataset` package keeps them."""
+    folder = Path(str(files("elpv_dataset") / "data"))
+    rows = pd.read_csv(folder / "labels.csv", sep=r"\s+", names=["image", "label", "wafer"])
+    return Manifest.of(
+        folder, DESCRIPTION, rows.join(_modules_of(rows["image"])).assign(origin="human", name=rows.image)
+    )
+
+
+def elpv_row_of(image: Path) -> pd.Series | None:
+    """ELPV's row for a copy of one of its cells, or for one that the CSB benchmark has redrawn."""
+    elpv, named = packaged_elpv(), re.search(r"(BMRK_.*)?cell(\d{4})$", image.stem)
+    if not named or not 1 <= int(named[2]) <= len(elpv):
+        return None
+    row = elpv.rows.iloc[int(named[2]) - 1]
+    return row if named[1] or image.read_bytes() == (elpv.folder / row["image"]).read_bytes() else None
 
 
 def _modules_of(images: pd.Series) -> pd.DataFrame:
@@ -37,12 +43,3 @@ def _modules_of(images: pd.Series) -> pd.DataFrame:
     numbers = images.str.extract(r"(\d+)", expand=False).astype(int)
     found = modules.iloc[np.searchsorted(modules["last_cell"], numbers)].set_index(images.index)
     return found.assign(module=found["module"].map("elpv-{:02d}".format))[["module", "split"]]
-
-
-def _thinned(rows: pd.DataFrame, count: int) -> pd.DataFrame:
-    """`count` cells of each module, spread over its labels. Val stays whole: champions are judged on it."""
-    kept = [rows.index[rows["split"] == "val"]] + [
-        module.sort_values("label", kind="stable").index[np.linspace(0, len(module) - 1, count).astype(int)]
-        for _, module in rows.groupby("module")
-    ]
-    return rows.loc[np.unique(np.concatenate(kept))]

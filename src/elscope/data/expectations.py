@@ -1,6 +1,5 @@
 """The gate between data and training: Great Expectations over the manifest and what its files hold."""
 
-import hashlib
 import shutil
 import tempfile
 from pathlib import Path
@@ -13,24 +12,31 @@ import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 
 from elscope.data.manifest import IGNORE, ORIGINS, SPLITS, Manifest
+from elscope.data.twins import pixel_hash
 from elscope.errors import ImageError
 from elscope.files import replacing
 from elscope.imaging.read import read_image, read_mask
 
 _ROWS_SHOWN = 10
+_NEEDED_MASKS = {"shows_defect": "masks that show a defect"}
+_MORE_LABELS = "`elscope review export` chooses cells to label, and `elscope data add` brings more"
 
 
-def check(manifests: dict[str, Manifest], docs: Path) -> list[str]:
+def check(cells: Manifest, implanted: Manifest, docs: Path) -> list[str]:
     """What is wrong with the data sets, a message per broken rule. Data Docs go to `docs` either way."""
-    problems = []
+    problems, sets = [], {"cells": (cells, _needed_labels(cells))}
+    if len(implanted):
+        sets["implanted"] = implanted, _NEEDED_MASKS
+    else:
+        sets["cells"] = cells, _needed_labels(cells) | _NEEDED_MASKS
     with tempfile.TemporaryDirectory() as scratch:
         context = gx.get_context(mode="file", project_root_dir=scratch)
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
         source = context.data_sources.add_pandas("manifests")
-        for name, manifest in manifests.items():
+        for name, (manifest, needed) in sets.items():
             facts = _facts(manifest)
             batch = source.add_dataframe_asset(name).add_batch_definition_whole_dataframe("all")
-            suite = context.suites.add(gx.ExpectationSuite(name, _rules(manifest)))
+            suite = context.suites.add(gx.ExpectationSuite(name, _rules(manifest, needed)))
             validation = context.validation_definitions.add(gx.ValidationDefinition(name=name, data=batch, suite=suite))
             outcome = validation.run(
                 batch_parameters={"dataframe": facts},
@@ -46,7 +52,15 @@ def check(manifests: dict[str, Manifest], docs: Path) -> list[str]:
     return problems
 
 
-def _rules(manifest: Manifest) -> list[expect.Expectation]:
+def _needed_labels(cells: Manifest) -> dict[str, str]:
+    """Without good cells, a classifier can still learn to tell several classes apart."""
+    needed = {"is_defective": "cells labelled 1"}
+    if (cells.rows["label"] == 0).any() or len(cells.description.classes) < 2:
+        needed["is_good"] = "cells labelled 0"
+    return needed
+
+
+def _rules(manifest: Manifest, needed: dict[str, str]) -> list[expect.Expectation]:
     rules: list[expect.Expectation] = [
         expect.ExpectColumnValuesToBeBetween(
             column="label", min_value=0, max_value=1, description="Labels lie between 0 and 1"
@@ -62,16 +76,14 @@ def _rules(manifest: Manifest) -> list[expect.Expectation]:
         expect.ExpectColumnValuesToBeNull(
             column="mask_fault", description="Masks have their image's size and only known values"
         ),
-        expect.ExpectColumnValuesToBeNull(column="also_in", description="No module lies on both sides of a split"),
     ]
-    classes = manifest.description.mask_classes
-    needed = {f"has_{name}": f"masks with {name}" for name in classes} or {
-        "is_good": "cells labelled 0",
-        "is_defective": "cells labelled 1",
-    }
+    if not manifest.description.official_split:
+        rules.append(
+            expect.ExpectColumnValuesToBeNull(column="also_in", description="No module lies on both sides of a split")
+        )
     return rules + [
         expect.ExpectColumnDistinctValuesToContainSet(
-            column=f"split_if_{column}", value_set=list(SPLITS), description=f"Every split has {what}"
+            column=f"split_if_{column}", value_set=["train", "val"], description=f"Train and val have {what}"
         )
         for column, what in needed.items()
     ]
@@ -91,9 +103,8 @@ def _facts(manifest: Manifest) -> pd.DataFrame:
     facts["also_in"] = (rows["module"] + " is also in " + main).where((rows["split"] != main) & (rows["module"] != ""))
     facts["split_if_is_good"] = rows["split"].where(rows["label"] == 0)
     facts["split_if_is_defective"] = rows["split"].where(rows["label"] == 1)
-    values = facts.pop("values")
-    for index, name in enumerate(manifest.description.mask_classes, 1):
-        facts[f"split_if_has_{name}"] = rows["split"].where([index in found for found in values])
+    shows_defect = [bool(values - {0, IGNORE}) for values in facts.pop("values")]
+    facts["split_if_shows_defect"] = rows["split"].where(shows_defect)
     return facts
 
 
@@ -102,26 +113,26 @@ def _file_facts(manifest: Manifest, image: str, mask: str) -> tuple[str | None, 
         pixels = read_image(manifest.folder / image)
     except ImageError as error:
         return str(error), None, None, set()
-    pixel_hash = hashlib.sha256(np.rint(pixels * 4095).astype(np.uint16).tobytes()).hexdigest()[:16]
+    hashed = pixel_hash(pixels)
     if not mask:
-        return None, pixel_hash, None, set()
+        return None, hashed, None, set()
     try:
         indices = read_mask(manifest.folder / mask)
     except ImageError as error:
-        return None, pixel_hash, f"{mask}: {error}", set()
+        return None, hashed, f"{mask}: {error}", set()
     values, fault = set(np.unique(indices).tolist()), None
     if indices.shape != pixels.shape:
         fault = f"{mask} is {indices.shape[1]}x{indices.shape[0]}, its image {pixels.shape[1]}x{pixels.shape[0]}"
     elif unknown := values - {IGNORE, *range(len(manifest.description.mask_classes) + 1)}:
         fault = f"{mask} holds the values {sorted(unknown)[:5]}"
-    return None, pixel_hash, fault, values
+    return None, hashed, fault, values
 
 
 def _describe(manifest: Manifest, failure: Any) -> str:
     rule = failure.expectation_config
     lines = [f"{manifest.folder / 'manifest.csv'} breaks the rule: {rule.description}"]
     if rule.kwargs["column"].startswith("split_if_"):
-        lines.append(f"  none in {', '.join(failure.result['partial_missing_list'])}")
+        lines.append(f"  none in {', '.join(failure.result['partial_missing_list'])}: {_MORE_LABELS}")
     rows = failure.result.get("unexpected_index_list", [])
     lines += [f"  line {row['line']}, {row['image']}: {row[rule.kwargs['column']]}" for row in rows[:_ROWS_SHOWN]]
     if len(rows) > _ROWS_SHOWN:

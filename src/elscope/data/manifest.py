@@ -1,38 +1,54 @@
 """The one table that describes a data set. Importers write it; nothing after them knows a source format."""
 
+import json
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from elscope.errors import ElscopeError
-from elscope.files import Stored, digest
+from elscope.files import Stored, digest, write_text
+from elscope.inspection.tables import as_text, from_text
 
 SPLITS = ("train", "val", "test")
 ORIGINS = ("human", "silver", "implanted")
 IGNORE = 255  # a mask's value for pixels that no loss or score counts
 
 # An empty field means "not known".
-COLUMNS = {
-    "image": str,  # path from the manifest's folder
-    "module": str,
-    "split": str,
-    "label": float,  # how likely the cell is to be defective, from 0 to 1
-    "mask": str,  # path of a PNG: 0 background, then the mask classes in order
-    "origin": str,  # who made the label or mask
-    "wafer": str,  # mono or poly
-    "source": str,  # for an implanted image, the cell that it was made from
-}
+COLUMNS = [
+    "image",  # path from the manifest's folder
+    "module",
+    "split",
+    "label",  # how likely the cell is to be defective, from 0 to 1
+    "mask",  # path of a PNG: 0 background, then the mask classes in order
+    "origin",  # who made the label
+    "wafer",  # mono or poly
+    "source",  # for an implanted image, the cell that it was made from
+    "classes",  # the kinds of defect in the cell, as a JSON list
+    "mask_origin",  # who made the mask
+    "name",  # what the user calls the image
+]
+_USERS_TEXT = ["module", "name"]
 
 
 class Description(Stored):
     """dataset.json: what the table's rows do not say."""
 
+    NEWEST_FORMAT: ClassVar[int] = 2
+    format: int = 2
+
     name: str
+    classes: list[str] = []
     mask_classes: list[str] = []
     credit: str = ""
     licence: str = ""
+    official_split: bool = False  # then a module may lie on both sides
+    boxes_as_masks: bool = False
+    cell_shapes: list[tuple[int, int]] = []  # the heights and widths in which single cells came
 
 
 @dataclass(frozen=True)
@@ -42,21 +58,33 @@ class Manifest:
     rows: pd.DataFrame
 
     @classmethod
+    def of(cls, folder: Path, description: Description, rows: Iterable[dict] | pd.DataFrame = ()) -> "Manifest":
+        """From rows that leave out what is not known."""
+        table = pd.DataFrame(rows, dtype=object).reindex(columns=COLUMNS).reset_index(drop=True)
+        texts = table.astype(object).where(table.notna(), "")
+        return cls(folder, description, texts.assign(label=table["label"].astype(float)))
+
+    @classmethod
     def read(cls, folder: Path) -> "Manifest":
         table = folder / "manifest.csv"
         if not table.is_file():
             raise ElscopeError(f"{table} is missing: run `dvc repro` or `dvc pull`")
+        description = Description.read(folder / "dataset.json")
         rows = pd.read_csv(table, dtype=str, keep_default_na=False)
+        if description.format == 1:
+            description, rows = description.model_copy(update={"format": 2}), _from_format_1(rows)
         if missing := [column for column in COLUMNS if column not in rows]:
             raise ElscopeError(f"{table} lacks the columns {', '.join(missing)}")
         # A label that is no number becomes infinite, so that the gate names its row.
         numbers = pd.to_numeric(rows["label"], errors="coerce")
-        rows["label"] = numbers.mask(numbers.isna() & (rows["label"] != ""), np.inf).astype(float)
-        return cls(folder, Description.read(folder / "dataset.json"), rows)
+        rows["label"] = numbers.mask(numbers.isna() & (rows["label"] != ""), np.inf)
+        rows[_USERS_TEXT] = rows[_USERS_TEXT].map(from_text)
+        return cls.of(folder, description, rows)
 
     def write(self) -> None:
         self.description.write(self.folder / "dataset.json")
-        self.rows.reindex(columns=list(COLUMNS)).to_csv(self.folder / "manifest.csv", index=False)
+        rows = self.rows.assign(**{column: self.rows[column].map(as_text) for column in _USERS_TEXT})
+        write_text(self.folder / "manifest.csv", rows.to_csv(index=False, lineterminator="\n"))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -67,9 +95,45 @@ class Manifest:
     def split(self, name: str) -> "Manifest":
         return self.where(self.rows["split"] == name)
 
+    def described(self, **changes: object) -> "Manifest":
+        return replace(self, description=self.description.model_copy(update=changes))
+
     def paths(self, column: str = "image") -> list[Path]:
         return [self.folder / name for name in self.rows[column] if name]
 
+    def class_table(self) -> np.ndarray:
+        """(cells, classes): 1 where a cell has the class, 0 where it has not, NaN where that is not known."""
+        classes = self.description.classes
+        table = np.full((len(self), len(classes)), np.nan)
+        for index, (field, label) in enumerate(zip(self.rows["classes"], self.rows["label"], strict=True)):
+            if field or label == 0:
+                table[index] = [name in classes_in(field) for name in classes]
+        return table
+
     def digest(self) -> str:
-        """Changes with any row, image or mask."""
-        return digest([self.rows.to_csv(index=False), *self.paths("image"), *self.paths("mask")])
+        """Changes with any class, row, image or mask."""
+        classes = json.dumps([self.description.classes, self.description.mask_classes])
+        return digest([classes, self.rows.to_csv(index=False), *self.paths("image"), *self.paths("mask")])
+
+
+def classes_field(classes: Iterable[str]) -> str:
+    return json.dumps(sorted(set(classes)), ensure_ascii=False)
+
+
+def classes_in(field: str) -> list[str]:
+    return json.loads(field or "[]")
+
+
+def with_masks(cells: Manifest, implanted: Manifest) -> Manifest:
+    """Every image that has a mask, as one table."""
+    drawn = cells.rows[cells.rows["mask"] != ""]
+    way = Path(os.path.relpath(cells.folder, implanted.folder)).as_posix() + "/"
+    drawn = drawn.assign(source=drawn["image"], image=way + drawn["image"], mask=way + drawn["mask"])
+    return Manifest.of(implanted.folder, implanted.description, pd.concat([drawn, implanted.rows]))
+
+
+def _from_format_1(rows: pd.DataFrame) -> pd.DataFrame:
+    """It had one origin for label and mask, and neither classes nor names."""
+    if not {"image", "mask", "origin"} <= set(rows):
+        return rows
+    return rows.assign(classes="", mask_origin=rows["origin"].where(rows["mask"] != "", ""), name=rows["image"])

@@ -12,7 +12,8 @@ from torchmetrics.detection import MeanAveragePrecision
 from elscope.data.boxes import BoxedPhoto
 from elscope.data.composed import Composer
 from elscope.data.manifest import Manifest
-from elscope.evaluation.assessment import REPORTED, Metrics
+from elscope.evaluation.assessment import Metrics
+from elscope.evaluation.cells import reported_splits
 from elscope.imaging.read import read_image
 from elscope.inspection.detector import CellDetector
 
@@ -36,7 +37,7 @@ def average_precision(images: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]
 
 def assess_detector(run: Path, cells: Manifest, photos: list[BoxedPhoto]) -> Metrics:
     detector, metrics = CellDetector(run / "model"), {}
-    for split in REPORTED:
+    for split in reported_splits(cells):
         scenes = list(map(Composer(cells.split(split), detector.spec.size).numbered, range(_COMPOSED_MODULES)))
         scores = average_precision((*detector.run(image), boxes) for image, boxes in scenes)
         metrics[split] = {"score": scores["ap"]} | {f"composed_{name}": value for name, value in scores.items()}

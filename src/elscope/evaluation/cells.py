@@ -10,9 +10,10 @@ from scipy.special import expit
 from sklearn import metrics
 
 from elscope.data.manifest import Manifest
+from elscope.evaluation.classes import ClassEvidence
 from elscope.imaging.read import read_image
 from elscope.inspection.model import Calibration, Model, area_evidence, on_all_cores
-from elscope.inspection.readings import defect_logit, segment, thresholds_given
+from elscope.inspection.readings import logits_of, segment, thresholds_given
 
 Outcome = TypeVar("Outcome")
 
@@ -32,6 +33,7 @@ class Evidence:
     defective: np.ndarray
     logits: list[float]
     areas: list[dict[str, float]]
+    classes: ClassEvidence | None = None
 
     @classmethod
     def gather(
@@ -43,15 +45,20 @@ class Evidence:
     ) -> "Evidence":
         """From the classifier alone, or from a pair with its joint `thresholds`."""
 
-        def read(cell: np.ndarray) -> tuple[float, dict[str, float]]:
-            logit = defect_logit(classifier, cell)
+        def read(cell: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
+            logits = logits_of(classifier, cell)
             if segmenter and thresholds:
-                return logit, segment(segmenter, cell, thresholds_given(logit, thresholds)).areas
-            return logit, {}
+                return logits, segment(segmenter, cell, thresholds_given(logits[0], thresholds)).areas
+            return logits, {}
 
         cells = surely_labelled(cells)
         logits, areas = zip(*for_each_image(cells, read), strict=True)
-        return cls(cells.rows["label"].to_numpy() == 1, list(logits), list(areas))
+        classes = ClassEvidence(classifier.spec, np.array(logits), cells) if cells.description.classes else None
+        return cls(cells.rows["label"].to_numpy() == 1, [float(one[0]) for one in logits], list(areas), classes)
+
+    @property
+    def has_both_states(self) -> bool:
+        return 0 < self.defective.sum() < len(self.defective)
 
     def probabilities(self, calibration: Calibration) -> np.ndarray:
         return np.array(list(map(calibration.probability, self.logits, self.areas)))
@@ -68,6 +75,8 @@ def for_each_image(cells: Manifest, work: Callable[[np.ndarray], Outcome]) -> li
 
 def calibrate(evidence: Evidence, miss_cost: float) -> Calibration:
     """Platt scaling of the logit and the log areas. No weight is negative: a defect never reassures."""
+    if not evidence.has_both_states:
+        return Calibration()
     classes = list(evidence.areas[0])
     areas = np.array([[area_evidence(found[name]) for name in classes] for found in evidence.areas])
     features = np.column_stack([np.ones(len(areas)), evidence.logits, areas])
@@ -97,18 +106,27 @@ def cheapest_threshold(defective: np.ndarray, probabilities: np.ndarray, miss_co
 
 
 def score_cells(evidence: Evidence, calibration: Calibration) -> Scores:
+    """The score is the AUROC of being defective, or its mean with that of the classes."""
     truth, probabilities = evidence.defective, evidence.probabilities(calibration)
-    flagged = probabilities >= calibration.threshold
-    missed, false_alarms = np.mean(~flagged[truth]), np.mean(flagged[~truth])
-    auroc = metrics.roc_auc_score(truth, probabilities)
-    values = {
-        "score": auroc,
-        "auroc": auroc,
-        "accuracy": metrics.accuracy_score(truth, flagged),
-        "f1": metrics.f1_score(truth, flagged, zero_division=0),
-        "fnr": missed,
-        "fpr": false_alarms,
-        "balanced_error": (missed + false_alarms) / 2,
-        "brier": metrics.brier_score_loss(truth, probabilities),
-    }
-    return Scores({name: float(value) for name, value in values.items()}, metrics.confusion_matrix(truth, flagged))
+    flagged, values = probabilities >= calibration.threshold, {}
+    if evidence.has_both_states:
+        missed, false_alarms = np.mean(~flagged[truth]), np.mean(flagged[~truth])
+        values = {
+            "auroc": metrics.roc_auc_score(truth, probabilities),
+            "accuracy": metrics.accuracy_score(truth, flagged),
+            "f1": metrics.f1_score(truth, flagged, zero_division=0),
+            "fnr": missed,
+            "fpr": false_alarms,
+            "balanced_error": (missed + false_alarms) / 2,
+            "brier": metrics.brier_score_loss(truth, probabilities),
+        }
+    if evidence.classes:
+        values |= evidence.classes.scores(probabilities, flagged)
+    score = np.mean([values[name] for name in ("auroc", "class_auroc") if name in values] or [0.5])
+    confusion = metrics.confusion_matrix(truth, flagged, labels=[False, True])
+    return Scores({name: float(value) for name, value in {"score": score, **values}.items()}, confusion)
+
+
+def reported_splits(cells: Manifest) -> list[str]:
+    """A small set may have no labels to spare for test."""
+    return [split for split in ("val", "test") if len(surely_labelled(cells.split(split)))]

@@ -1,7 +1,9 @@
 """The pictures that go with a run, and the summary over runs."""
 
+import math
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,7 +12,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 from sklearn.calibration import CalibrationDisplay
 from sklearn.metrics import ConfusionMatrixDisplay, RocCurveDisplay
 
-from elscope.data.manifest import Manifest
+from elscope.data.manifest import ORIGINS, Manifest
 from elscope.evaluation.cells import Evidence, surely_labelled
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
@@ -18,13 +20,15 @@ from elscope.inspection.drawing import class_colours, draw_defects
 from elscope.inspection.model import Model
 from elscope.inspection.readings import segment
 
+matplotlib.rcParams["text.parse_math"] = False  # a $ in a class's name is text
+
 
 def confusion_figure(confusion: np.ndarray, names: list[str], title: str, path: Path) -> None:
-    figure = Figure(figsize=(5, 4.4), layout="constrained")
+    figure = Figure(figsize=(2.2 + 0.75 * max(len(names), 4), 1.8 + 0.7 * max(len(names), 4)), layout="constrained")
     shares = confusion / np.maximum(confusion.sum(axis=1, keepdims=True), 1)
     axes = figure.subplots()
     ConfusionMatrixDisplay(shares, display_labels=names).plot(
-        ax=axes, cmap="Blues", values_format=".1%", colorbar=False
+        ax=axes, cmap="Blues", values_format=".1%", colorbar=False, xticks_rotation=45 if len(names) > 4 else 0
     )
     axes.set_title(title)
     figure.savefig(path)
@@ -46,7 +50,7 @@ def segmenter_examples(segmenter: Model, cells: Manifest, path: Path) -> None:
     for axes, name in zip(columns[0], ["real val cell", "overlay", "confidence"], strict=True):
         axes.set_ylabel(name)
     legend = [Patch(color=tuple(np.divide(colour, 255)), label=name) for name, colour in colours.items()]
-    figure.legend(handles=legend, loc="outside lower center", ncols=len(legend))
+    figure.legend(handles=legend, loc="outside lower center", ncols=min(len(legend), 6))
     figure.savefig(path)
 
 
@@ -74,16 +78,39 @@ def classifier_mistakes(cells: Manifest, probabilities: np.ndarray, path: Path) 
     figure.savefig(path)
 
 
+def class_scores(scores: dict[str, float], classes: list[str], path: Path) -> None:
+    measures = {"auroc": "AUROC", "precision": "precision", "recall": "recall"}
+    table = pd.DataFrame(
+        {title: [scores.get(f"{key}_{name}") for name in classes] for key, title in measures.items()},
+        classes,
+        dtype=float,
+    )
+    figure = Figure(figsize=(7, 1.5 + 0.6 * len(classes)), layout="constrained")
+    axes, places = figure.subplots(), np.arange(len(classes))
+    for offset, title in enumerate(table, -1):
+        axes.bar_label(
+            axes.barh(places + offset / 4, table[title], 0.25, label=title), fmt="%.2f", fontsize=8, padding=2
+        )
+    axes.set(yticks=places, yticklabels=classes, xlim=(0, 1.1), title="Real val cells")
+    axes.invert_yaxis()
+    figure.legend(loc="outside lower center", ncols=3)
+    figure.savefig(path)
+
+
 def label_efficiency_figure(runs: pd.DataFrame, path: Path) -> None:
     """Val scores against the label fraction: a dot per run, and a line per method through their means."""
     panels = [
         ("segmenter", "score", "Segmenter: promotion score"),
-        ("segmenter", "implanted_miou", "Segmenter: mIoU on implanted masks"),
+        *(("segmenter", f"{origin}_miou", f"Segmenter: mIoU on {origin} masks") for origin in ORIGINS),
         ("segmenter", "real_auroc", "Segmenter: AUROC on real cells"),
         ("classifier", "auroc", "Classifier: AUROC on real cells"),
+        ("classifier", "class_auroc", "Classifier: mean AUROC of the classes"),
     ]
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    for axes, (task, measure, title) in zip(figure.subplots(2, 2).flat, panels, strict=True):
+    panels = [panel for panel in panels if f"val_{panel[1]}" in runs]
+    rows = math.ceil(len(panels) / 2)
+    figure = Figure(figsize=(10, 3.5 * rows), layout="constrained")
+    for number, (task, measure, title) in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, 2, number)
         of_task = runs[runs["task"] == task]
         for method, group in of_task.groupby("method", sort=False):
             (line,) = axes.plot(group.groupby("fraction")[f"val_{measure}"].mean(), label=method)

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from elscope.data.manifest import IGNORE, Manifest
+from elscope.data import implants
+from elscope.data.manifest import IGNORE, ORIGINS, Manifest
 from elscope.evaluation.cells import Scores, for_each_image, surely_labelled
 from elscope.imaging.cell import resize
 from elscope.imaging.read import read_image, read_mask
@@ -13,8 +14,6 @@ from elscope.inspection.masks import VISIBLE, find_patches
 from elscope.inspection.model import Model, on_all_cores
 from elscope.inspection.readings import class_probabilities, defect_logit, prior_of, segment
 
-# People label a cell with a few interrupted fingers as good, so showing them is no false alarm.
-_TOLERATED = {"finger"}
 _LOWEST = 0.0  # even odds
 
 
@@ -37,29 +36,50 @@ def choose_thresholds(
             room[patch.index - 1] -= len(patch.pixels)
         return limits
 
-    limits = np.array(for_each_image(cells.where(cells.rows["label"] == 0), shows_up_to))
+    limits = for_each_image(cells.where(cells.rows["label"] == 0), shows_up_to)
+    if not limits:
+        return dict.fromkeys(classes, _LOWEST)
     cuts = np.quantile(limits, 1 - false_alarms, axis=0, method="higher") + 1e-4
-    return {name: _LOWEST if name in _TOLERATED else float(cut) for name, cut in zip(classes, cuts, strict=True)}
+    return {
+        name: _LOWEST if name in _tolerated(classes) else float(cut) for name, cut in zip(classes, cuts, strict=True)
+    }
 
 
 def score_segmenter(segmenter: Model, cells: Manifest, masked: Manifest) -> Scores:
-    """The score is the mean of the masks' mIoU and the real cells' 2 x AUROC - 1: each is 0 by chance."""
-    classes = masked.description.mask_classes
-    confusion = _pixel_confusion(segmenter, masked)
-    values = {f"implanted_{name}": value for name, value in pixel_scores(confusion, classes).items()}
+    """The score is the mean of the masks' mIoU and the real cells' 2 x AUROC - 1: each is 0 by chance.
+
+    Masks of each origin are scored apart, and the confusion matrix is that of the most trusted.
+    """
+    classes, values, confusions = masked.description.mask_classes, dict[str, float](), {}
+    for origin in ORIGINS:
+        if len(part := masked.where(masked.rows["mask_origin"] == origin)):
+            confusions[origin] = _pixel_confusion(segmenter, part)
+            values |= {f"{origin}_{name}": value for name, value in pixel_scores(confusions[origin], classes).items()}
+    # Agreeing with another model's guess decides nothing while there are true masks.
+    trusted = [origin for origin in confusions if origin != "silver"] or list(confusions)
+    mious = [values[f"{origin}_miou"] for origin in trusted if f"{origin}_miou" in values]
+    parts = [float(np.mean(mious))] if mious else []
 
     cells = surely_labelled(cells)
     defective = cells.rows["label"].to_numpy() == 1
-    areas = for_each_image(cells, lambda cell: segment(segmenter, cell).areas)
-    damaged = np.array([sum(area for name, area in found.items() if name not in _TOLERATED) for found in areas])
-    values["real_auroc"] = float(roc_auc_score(defective, damaged))
-    values["real_false_alarms"] = float(np.mean(damaged[~defective] > VISIBLE))
-    score = (values["implanted_miou"] + 2 * values["real_auroc"] - 1) / 2
-    return Scores({"score": score, **values}, confusion)
+    if 0 < defective.sum() < len(defective):
+        areas = for_each_image(cells, lambda cell: segment(segmenter, cell).areas)
+        tolerated = _tolerated(segmenter.spec.classes)
+        damaged = np.array([sum(area for name, area in found.items() if name not in tolerated) for found in areas])
+        values["real_auroc"] = float(roc_auc_score(defective, damaged))
+        values["real_false_alarms"] = float(np.mean(damaged[~defective] > VISIBLE))
+        parts.append(2 * values["real_auroc"] - 1)
+    confusion = confusions[trusted[0]] if trusted else np.zeros((0, 0))
+    return Scores({"score": float(np.mean(parts or [0])), **values}, confusion)
+
+
+def _tolerated(classes: list[str]) -> set[str]:
+    """People label a cell with a few interrupted fingers as good, so showing them is no false alarm."""
+    return {"finger"} if set(implants.CLASSES) <= set(classes) else set()
 
 
 def pixel_scores(confusion: np.ndarray, classes: list[str]) -> dict[str, float]:
-    """Per defect class. Background taken for a defect counts as a false positive; it has no score itself."""
+    """Per defect class in the masks. Background taken for a defect is a false positive, and has no score itself."""
     hits = np.diag(confusion)[1:]
     wanted, found = confusion.sum(axis=1)[1:], confusion.sum(axis=0)[1:]
     measures = {
@@ -68,10 +88,12 @@ def pixel_scores(confusion: np.ndarray, classes: list[str]) -> dict[str, float]:
         "recall": hits / np.maximum(wanted, 1),
         "f1": 2 * hits / np.maximum(wanted + found, 1),
     }
-    return {"miou": float(measures["iou"].mean())} | {
-        f"{measure}_{name}": float(value)
+    if not wanted.any():
+        return {}
+    return {"miou": float(measures["iou"][wanted > 0].mean())} | {
+        f"{measure}_{classes[index]}": float(values[index])
         for measure, values in measures.items()
-        for name, value in zip(classes, values, strict=True)
+        for index in np.flatnonzero(wanted)
     }
 
 

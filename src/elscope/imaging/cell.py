@@ -18,9 +18,8 @@ class Framing:
     turned: bool
 
     @classmethod
-    def of(cls, cell: np.ndarray, turned: bool | None = None) -> "Framing":
-        """`turned` says whether the busbars are vertical, where the rest of a module has settled that."""
-        return cls(cell.shape[0], cell.shape[1], turned=busbar_lean(cell) > 0 if turned is None else turned)
+    def of(cls, cell: np.ndarray) -> "Framing":
+        return cls(cell.shape[0], cell.shape[1], turned=busbar_lean(cell) > 0)
 
     @property
     def copies(self) -> tuple[int, int]:

@@ -21,9 +21,9 @@ def find_images(paths: Iterable[Path]) -> list[ImageFile]:
     """A file that is named counts whatever it is, so that it gets an answer."""
     found: dict[Path, ImageFile] = {}
     for given in paths:
-        inside = (
-            {path: path.relative_to(given) for path in _walk(given)} if given.is_dir() else {given: Path(given.name)}
-        )
+        inside = {given: Path(given.name)}
+        if given.is_dir():
+            inside = {path: path.relative_to(given) for path in walk(given) if path.suffix.lower() in SUFFIXES}
         if not inside:
             raise ElscopeError(f"{given} holds no PNG, JPEG, TIFF or BMP image")
         for path, name in inside.items():
@@ -32,12 +32,12 @@ def find_images(paths: Iterable[Path]) -> list[ImageFile]:
     return list(found.values())
 
 
-def _walk(folder: Path) -> Iterator[Path]:
+def walk(folder: Path) -> Iterator[Path]:
+    """Every file that a user would count as being in the folder."""
     for path in sorted(folder.iterdir()):
         if path.name.startswith("."):  # such as the "._" twins that macOS leaves
             continue
         if not path.is_dir():
-            if path.suffix.lower() in SUFFIXES:
-                yield path
+            yield path
         elif not path.is_symlink() and not (path / OUTPUT_MARKER).exists():
-            yield from _walk(path)
+            yield from walk(path)

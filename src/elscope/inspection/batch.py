@@ -15,7 +15,7 @@ from elscope.inspection.report import Report
 from elscope.inspection.result import Failure, Result
 from elscope.inspection.tables import Tables
 
-_PICTURE_FOLDERS = {"overlay": "overlays", "mask": "masks", "confidence": "confidence"}
+_PICTURE_FOLDERS = {"overlay": "overlays", "mask": "masks", "confidence": "confidence", "anomaly": "anomalies"}
 
 
 def inspect_all(

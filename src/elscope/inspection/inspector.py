@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from elscope.errors import ElscopeError
 from elscope.imaging.cell import resize
 from elscope.imaging.crops import Crops, cut_cells
 from elscope.imaging.grid import Grid, Layout
@@ -16,7 +17,7 @@ from elscope.inspection.detector import CellDetector
 from elscope.inspection.grading import grade, summarise
 from elscope.inspection.masks import line_length
 from elscope.inspection.model import Model, on_all_cores
-from elscope.inspection.readings import Segmentation, defect_logit, segment, thresholds_given
+from elscope.inspection.readings import Segmentation, disparity_of, logits_of, read_classes, segment, thresholds_given
 from elscope.inspection.result import CRACK, INACTIVE, Cell, Defect, Result
 from elscope.inspection.settings import Settings
 
@@ -30,6 +31,7 @@ class Inspection:
     crops: Crops
     segmentations: list[Segmentation]
     classes: list[str]  # of the masks, from index 1
+    anomalies: list[np.ndarray]  # with an autoencoder: how unlike a good cell each pixel is, from 0 to 255
 
 
 class Inspector:
@@ -42,8 +44,13 @@ class Inspector:
         self._segmenter = Model(Path(models, self.champions.segmenter.folder))
         self._lens = Lens.read(self.settings.lens) if self.settings.lens else None
         self._detector = CellDetector(self.settings.detector) if self.settings.detector else None
+        self._autoencoder = Model(self.settings.autoencoder) if self.settings.autoencoder else None
+        if self._autoencoder and self._autoencoder.spec.task != "autoencoder":
+            raise ElscopeError(f"{self.settings.autoencoder} holds a {self._autoencoder.spec.task}, not an autoencoder")
+        self._cell_shapes = {*self._classifier.spec.cell_shapes, *self._segmenter.spec.cell_shapes}
+        self.mask_classes = self._segmenter.spec.classes
         # A dark cell is inactive, whatever classes the segmenter knows.
-        self.classes = list(dict.fromkeys([*self._segmenter.spec.classes, INACTIVE]))
+        self.classes = list(dict.fromkeys([*self.mask_classes, INACTIVE]))
 
     def inspect(
         self,
@@ -58,6 +65,7 @@ class Inspector:
         grid, crops = self._find_cells(photo, kind, Layout(*layout) if layout else None)
         found = on_all_cores(lambda index: self._inspect_cell(index, grid, crops), range(len(crops.cells)))
         cells = [cell for cell, _ in found]
+        anomalies = on_all_cores(lambda cell: self._add_anomaly(cell, grid, crops), cells if self._autoencoder else [])
         summary = summarise(cells)
         verdict, reasons = grade(cells, summary, grid.doubts, self.settings)
         result = Result(
@@ -74,10 +82,13 @@ class Inspector:
             summary=summary,
             cells=cells,
         )
-        return Inspection(result, photo.shape, crops, [segmentation for _, segmentation in found], self.classes)
+        segmentations = [segmentation for _, segmentation in found]
+        return Inspection(result, photo.shape, crops, segmentations, self.classes, anomalies)
 
     def _find_cells(self, photo: np.ndarray, kind: Kind, layout: Layout | None) -> tuple[Grid, Crops]:
         """The grid in the photo's own coordinates, and its cells without distortion."""
+        if kind == "auto" and not layout and photo.shape in self._cell_shapes:  # whatever lines it shows
+            kind = "cell"
         if kind == "cell":
             layout = None
         lens = self._lens if kind != "cell" else None
@@ -92,18 +103,21 @@ class Inspector:
     def _inspect_cell(self, index: int, grid: Grid, crops: Crops) -> tuple[Cell, Segmentation]:
         pixels, settings, calibration = crops.cells[index], self.settings, self.champions.calibration
         dark = bool(crops.brightness[index] < settings.dark_below)
-        segmented = True
+        segmented, probabilities, classes = True, dict[str, float](), list[str]()
         if dark:  # levelling its exposure would only show the networks noise
             probability, found = 1.0, self._uniform(INACTIVE)
         else:
-            logit = defect_logit(self._classifier, pixels, crops.framing)
+            logits = logits_of(self._classifier, pixels, crops.framing)
+            logit = float(logits[0])
             sure_to_be_good = 1 - self._classifier.spec.calibration.probability(logit, {})
             segmented = not settings.cascade or sure_to_be_good < settings.cascade_confidence
-            thresholds = thresholds_given(logit, self.champions.thresholds)
-            found = self._uniform(None)
             if segmented:
+                thresholds = thresholds_given(logit, self.champions.thresholds)
                 found = segment(self._segmenter, pixels, thresholds, crops.framing, crops.chamfers)
+            else:
+                found = self._uniform(None)
             probability = calibration.probability(logit, found.areas)
+            probabilities, classes = read_classes(self._classifier.spec, logits, probability)
 
         row, col = divmod(index, grid.layout.cols)
         crack_length = self._crack_length(found, pixels.shape)
@@ -120,7 +134,19 @@ class Inspector:
             dark=dark,
             segmented=segmented,
         )
+        if len(self._classifier.spec.classes) > 1:
+            cell.classes = classes if cell.defective else []
+            cell.class_probabilities = {name: round(value, 6) for name, value in probabilities.items()}
         return cell, found
+
+    def _add_anomaly(self, cell: Cell, grid: Grid, crops: Crops) -> np.ndarray:
+        """Note the cell's anomalous area, and return its map."""
+        if cell.dark or not self._autoencoder:
+            cell.anomaly_area_fraction = 1.0
+            return np.full((1, 1), 255, np.uint8)
+        found = disparity_of(self._autoencoder, crops.cells[cell.row * grid.layout.cols + cell.col], crops.framing)
+        cell.anomaly_area_fraction = round(float(crops.framing.from_square(found.cleaned).mean()), 6)
+        return crops.framing.from_square((255 * found.map * found.judged).astype(np.uint8))
 
     def _uniform(self, name: str | None) -> Segmentation:
         """A cell that is all of one class, or has none."""

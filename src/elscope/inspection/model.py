@@ -1,6 +1,7 @@
 """An exported model: a folder with model.onnx and model.json, run on OpenVINO."""
 
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ from scipy.special import expit
 
 from elscope.errors import ElscopeError
 from elscope.files import Stored
+from elscope.inspection.disparity import Thresholding
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -21,6 +23,8 @@ Outcome = TypeVar("Outcome")
 ONNX_FILE = "model.onnx"
 SPEC_FILE = "model.json"
 AREA_FLOOR = 1e-4  # keeps the logarithm of "no defect" finite
+
+_OPENVINO_SETUP = threading.Lock()
 
 
 class Calibration(BaseModel):
@@ -43,12 +47,15 @@ def area_evidence(area_fraction: float) -> float:
 class ModelSpec(Stored):
     """model.json: all that is needed around the network."""
 
-    task: Literal["classifier", "segmenter", "detector"]
+    task: Literal["classifier", "segmenter", "detector", "autoencoder"]
     run_id: str
     size: int  # for `imaging.cell.prepare`
-    classes: list[str]  # a segmenter's output has the background first, then these
-    thresholds: dict[str, float] = {}  # segmenter: the log-odds that a patch of each class must reach
+    classes: list[str]  # a segmenter's output has the background first, then these; a classifier's first is "defective"
+    thresholds: dict[str, float] = {}  # the log-odds that each class must reach, in a patch or in a cell
     calibration: Calibration = Calibration()  # classifier
+    exclusive: bool = False  # classifier: a defective cell has exactly one class
+    cell_shapes: list[tuple[int, int]] = []  # heights and widths in which its training cells came
+    thresholding: Thresholding = Thresholding()  # autoencoder
 
 
 class Model:
@@ -60,31 +67,45 @@ class Model:
         if full_precision:  # otherwise bfloat16, where the CPU has it
             options["INFERENCE_PRECISION_HINT"] = "f32"
         self._compiled = compile_onnx(folder, self.spec.size, options)
-        self._thread = threading.local()
+        self._idle_requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def __call__(self, prepared: np.ndarray) -> np.ndarray:
         """For one prepared cell: a classifier's logits, or a segmenter's probabilities (classes, H, W)."""
-        if not hasattr(self._thread, "request"):
-            self._thread.request = self._compiled.create_infer_request()
-        return self._thread.request.infer(prepared[None, None] / np.float32(255))[0][0]
+        try:
+            request = self._idle_requests.get_nowait()
+        except queue.Empty:
+            with _OPENVINO_SETUP:
+                request = self._compiled.create_infer_request()
+        try:
+            return request.infer(prepared[None, None] / np.float32(255))[0][0]
+        finally:
+            self._idle_requests.put(request)
 
 
 def compile_onnx(folder: Path, size: int, options: dict[str, str]) -> Any:
     """The folder's network, compiled for one grey image at a time."""
-    import openvino
-
     try:
-        core = openvino.Core()
-        network = core.read_model(folder / ONNX_FILE)
-        network.reshape([1, 1, size, size])
-        return core.compile_model(network, "CPU", options)
+        with _OPENVINO_SETUP:
+            network = _openvino().read_model(folder / ONNX_FILE)
+            network.reshape([1, 1, size, size])
+            return _openvino().compile_model(network, "CPU", options)
     except RuntimeError as error:
         cause = str(error).strip().splitlines()[-1]
         raise ElscopeError(f"{folder / ONNX_FILE} cannot be loaded: {cause}") from None
 
 
 def on_all_cores(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    if threading.current_thread().name.startswith("elscope"):  # waiting for its own pool could be for ever
+        return list(map(work, items))
     return list(_threads().map(work, items))
+
+
+@cache
+def _openvino() -> Any:
+    """One for the process, so that none is torn down while another's models run."""
+    import openvino
+
+    return openvino.Core()
 
 
 @cache

@@ -52,11 +52,14 @@ def pictures_of(inspection: Inspection, mosaic: Mosaic) -> dict[str, bytes]:
     """PNG files by name."""
     masks = _in_photo(inspection, [found.mask for found in inspection.segmentations], cv2.INTER_NEAREST)
     confidence = _in_photo(inspection, [found.confidence for found in inspection.segmentations], cv2.INTER_LINEAR)
-    return {
+    pictures = {
         "overlay": encode(overlay(inspection, mosaic)),
         "mask": _palette_png(masks, [(0, 0, 0), *class_colours(inspection.classes).values()]),
         "confidence": encode(confidence),
     }
+    if inspection.anomalies:
+        pictures["anomaly"] = encode(_in_photo(inspection, inspection.anomalies, cv2.INTER_LINEAR))
+    return pictures
 
 
 def overlay(inspection: Inspection, mosaic: Mosaic) -> np.ndarray:

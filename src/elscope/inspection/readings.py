@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, softmax
 
 from elscope.imaging.cell import Framing, prepare, resize
+from elscope.inspection.disparity import Disparity
 from elscope.inspection.masks import area_fractions, clean_mask
-from elscope.inspection.model import Model
+from elscope.inspection.model import Model, ModelSpec
 
 _STRONGEST_PRIOR = 3.0  # so that a sure classifier neither hides a clear crack nor lets every smudge through
 
@@ -20,8 +22,26 @@ class Segmentation:
     areas: dict[str, float]
 
 
-def defect_logit(classifier: Model, cell: np.ndarray, framing: Framing | None = None) -> float:
-    return float(classifier(prepare(cell, classifier.spec.size, framing))[0])
+def logits_of(classifier: Model, cell: np.ndarray, framing: Framing | None = None) -> np.ndarray:
+    """Of being defective, and then of each class."""
+    return classifier(prepare(cell, classifier.spec.size, framing))
+
+
+def defect_logit(classifier: Model, cell: np.ndarray) -> float:
+    return float(logits_of(classifier, cell)[0])
+
+
+def read_classes(spec: ModelSpec, logits: np.ndarray, defect_probability: float) -> tuple[dict[str, float], list[str]]:
+    """Each class's probability, and the classes that the cell has if it is defective."""
+    names, logits = spec.classes[1:], logits[1:].astype(float)
+    if not names:
+        return {}, []
+    if spec.exclusive:
+        probabilities, chosen = defect_probability * softmax(logits), [names[logits.argmax()]]
+    else:
+        probabilities = expit(logits)
+        chosen = [name for name, logit in zip(names, logits, strict=True) if logit >= spec.thresholds.get(name, 0)]
+    return dict(zip(names, probabilities.tolist(), strict=True)), chosen
 
 
 def prior_of(logit: float) -> float:
@@ -53,3 +73,8 @@ def segment(
     mask = clean_mask(probabilities, [thresholds[name] for name in classes])
     confidence = (255 * (1 - probabilities[0])).clip(0, 255).astype(np.uint8)
     return Segmentation(mask, confidence, area_fractions(mask, classes))
+
+
+def disparity_of(autoencoder: Model, cell: np.ndarray, framing: Framing | None = None) -> Disparity:
+    prepared = prepare(cell, autoencoder.spec.size, framing)
+    return Disparity.between(prepared / np.float32(255), autoencoder(prepared)[0], autoencoder.spec.thresholding)

@@ -10,6 +10,10 @@ Verdict = Literal["pass", "review", "fail"]
 CRACK, INACTIVE = "crack", "inactive"
 
 
+def _is_none(value: object) -> bool:
+    return value is None
+
+
 class Defect(BaseModel):
     area_fraction: float
 
@@ -29,6 +33,10 @@ class Cell(Position):
     brightness: float  # against the module's median lit cell
     dark: bool  # gives next to no light, and counts as wholly inactive
     segmented: bool  # false where the cascade passed it on the classifier's word
+    # Only from a classifier that was trained on kinds of defect.
+    classes: list[str] | None = Field(default=None, exclude_if=_is_none)
+    class_probabilities: dict[str, float] | None = Field(default=None, exclude_if=_is_none)
+    anomaly_area_fraction: float | None = Field(default=None, exclude_if=_is_none)  # only with an autoencoder
 
     def area(self, name: str) -> float:
         return self.defects[name].area_fraction if name in self.defects else 0.0
@@ -60,8 +68,8 @@ class Result(BaseModel):
     summary: Summary
     cells: list[Cell]
     # Only over HTTP, on request: PNG files in base64, and a piece of HTML.
-    pictures: dict[str, str] | None = Field(default=None, exclude_if=lambda value: value is None)
-    report: str | None = Field(default=None, exclude_if=lambda value: value is None)
+    pictures: dict[str, str] | None = Field(default=None, exclude_if=_is_none)
+    report: str | None = Field(default=None, exclude_if=_is_none)
 
     @property
     def severity(self) -> tuple[int, float]:

@@ -1,15 +1,12 @@
 """inspection.yaml: what an inspector may change. docs/inspection.md explains each key."""
 
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import NonNegativeFloat, PositiveFloat, field_validator
 
-from elscope.files import Section, read_yaml
+from elscope.files import Section, Share, read_yaml
 
 DEFAULT_FILE = Path("inspection.yaml")
-
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class ReviewLimits(Section):
@@ -34,6 +31,7 @@ class Settings(Section):
     cell_size_mm: PositiveFloat | None = None
     lens: Path | None = None
     detector: Path | None = None
+    autoencoder: Path | None = None
     cascade: bool = False
     cascade_confidence: Share = 0.7  # Otamendi et al. 2021
     dark_below: Share = 0.25

@@ -1,10 +1,12 @@
 """Results as CSV rows, one per module and one per cell."""
 
 import csv
+import re
 from typing import Any, TextIO
 
 from elscope.inspection.result import Failure, Result
 
+_FORMULA = re.compile(r"'*\s*[=+@-]")
 _MODULE_COLUMNS = [
     *(
         "image",
@@ -36,7 +38,8 @@ class Tables:
         self._modules = csv.DictWriter(modules, _MODULE_COLUMNS, extrasaction="ignore")
         self._modules.writeheader()
         self._cells = csv.writer(cells)
-        self._cells.writerow(["image", *_CELL_COLUMNS, *(as_text(f"{name}_area_fraction") for name in classes)])
+        areas = (as_text(f"{name}_area_fraction") for name in classes)
+        self._cells.writerow(["image", *_CELL_COLUMNS, *areas, "classes", "anomaly"])
         self._classes = classes
 
     def add(self, outcome: Result | Failure) -> None:
@@ -56,11 +59,14 @@ class Tables:
             }
         )
         for cell in outcome.cells:
-            self._cells.writerow(
-                [image, *(getattr(cell, name) for name in _CELL_COLUMNS), *map(cell.area, self._classes)]
-            )
+            figures = [*(getattr(cell, name) for name in _CELL_COLUMNS), *map(cell.area, self._classes)]
+            self._cells.writerow([image, *figures, as_text("; ".join(cell.classes or [])), cell.anomaly_area_fraction])
 
 
 def as_text(text: str) -> str:
     """A spreadsheet would run these as formulas."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def from_text(field: str) -> str:
+    return field[1:] if field.startswith("'") and _FORMULA.match(field) else field

@@ -14,13 +14,13 @@ from elscope.networks.backbone import (
 )
 
 
-def build_classifier(backbone: Backbone, size: int) -> GreyNetwork:
-    """A network from images (N, 1, size, size) to the logit (N, 1) of being defective."""
+def build_classifier(backbone: Backbone, size: int, outputs: int = 1) -> GreyNetwork:
+    """A network from images (N, 1, size, size) to logits (N, outputs): of being defective, then of each class."""
     require_timm_model(backbone.name)
     config = timm.get_pretrained_cfg(backbone.name)
     sized: dict[str, Any] = {"img_size": size} if config and config.fixed_input_size else {}
     with explaining_downloads(backbone):
-        body: Any = timm.create_model(backbone.name, pretrained=comes_from_hub(backbone), num_classes=1, **sized)
+        body: Any = timm.create_model(backbone.name, pretrained=comes_from_hub(backbone), num_classes=outputs, **sized)
     head = body.pretrained_cfg["classifier"]
     load_local_weights(body, backbone, head=(head,) if isinstance(head, str) else tuple(head))
     # timm scales some heads by their number of outputs, which makes a single logit start out huge.

@@ -6,6 +6,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from elscope.inspection.disparity import SSIM_K1, SSIM_K2, ssim_sigma
+
+_HEAVIEST = 20.0  # so that one cell of a rare class does not rule its batch
+
 
 class SemiCE(NamedTuple):
     positive: Tensor
@@ -44,10 +48,39 @@ def mask_loss(logits: Tensor, masks: Tensor, dice_weight: float, ignore: int) ->
     return cross_entropy + dice_weight * (1 - dice[1:]).mean()
 
 
-def label_loss(logits: Tensor, labels: Tensor, defective_weight: float) -> Tensor:
-    """Class-weighted cross-entropy against labels from 0 to 1, so that a doubtful label counts as one."""
-    weight = labels.new_tensor(defective_weight)
-    return F.binary_cross_entropy_with_logits(logits.float().squeeze(1), labels, pos_weight=weight)
+def label_loss(logits: Tensor, labels: Tensor, shares: Tensor | None, *, exclusive: bool = False) -> Tensor:
+    """Cross-entropy of being defective (column 0) and of each class, where the label is not NaN.
+
+    A label may lie between 0 and 1, so that a doubtful one counts as such. With each column's `shares` of
+    positives, the classes are weighted to count alike. `exclusive` classes compete in a softmax.
+    """
+    logits, known, labels = logits.float(), ~labels.isnan(), labels.nan_to_num()
+    shares = labels.new_full(labels.shape[1:], 0.5) if shares is None else shares.to(labels.device)
+    weights = torch.where((shares > 0) & (shares < 1), (1 - shares) / shares, 1).clamp(max=_HEAVIEST)
+    each = F.binary_cross_entropy_with_logits(logits, labels, pos_weight=weights, reduction="none")
+    if not exclusive:
+        return _mean_where(each[:, 0], known[:, 0]) + _mean_where(each[:, 1:], known[:, 1:])
+    weighted = labels[:, 1:] * (shares[1:].mean() / shares[1:]).clamp(max=_HEAVIEST)  # Wang et al. 2023
+    of_class = -(weighted * logits[:, 1:].log_softmax(dim=1)).sum(dim=1)
+    return _mean_where(each[:, 0], known[:, 0]) + _mean_where(of_class, labels[:, 1:].sum(dim=1) > 0)
+
+
+def ssim(one: Tensor, other: Tensor, window: int) -> Tensor:
+    """The mean structural similarity of images (N, 1, H, W), as `inspection.disparity.ssim_map` has it.
+
+    The blur is two matrix products: on a CPU, their gradient is many times faster than a convolution's.
+    """
+    with torch.autocast(one.device.type, enabled=False):  # variances are small differences of large numbers
+        places = torch.arange(one.shape[-1], device=one.device)
+        offsets = places[window // 2 : -(window // 2), None] - places
+        blur = torch.exp(-0.5 * (offsets / ssim_sigma(window)) ** 2) * (offsets.abs() <= window // 2)
+        blur = blur / blur.sum(dim=1, keepdim=True)
+        mean_one, mean_other, products, energies = (
+            blur @ x @ blur.T for x in (one, other, one * other, one**2 + other**2)
+        )
+        product, squares = mean_one * mean_other, mean_one**2 + mean_other**2
+        brightness = (2 * product + SSIM_K1**2) / (squares + SSIM_K1**2)
+        return (brightness * (2 * (products - product) + SSIM_K2**2) / (energies - squares + SSIM_K2**2)).mean()
 
 
 def _mean_where(values: Tensor, chosen: Tensor) -> Tensor:

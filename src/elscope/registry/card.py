@@ -1,5 +1,6 @@
 """The model card that travels with every exported model."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,14 +20,20 @@ class _Texts(NamedTuple):
 _TEXTS = {
     "classifier": _Texts(
         "Says how likely the solar cell in an electroluminescence image is to be defective.",
-        "the logit of being defective; model.json holds its calibration and threshold",
+        "the logit of being defective, then of each further class; model.json holds the calibration and thresholds",
         "Scores are against people's labels, on the cells labelled 0 or 1.",
     ),
     "segmenter": _Texts(
         "Outlines defects in an electroluminescence image of a solar cell.",
         "per pixel, the probability of the background and then of each class; model.json holds the thresholds",
-        "`implanted_` scores are against synthetic defects, and are not accuracy on real ones. "
+        "`human_` scores are against people's masks. `implanted_` scores are against synthetic defects and `silver_` "
+        "scores against a model's masks: neither is accuracy on real defects. "
         "`real_` scores compare the damaged area with people's labels, on the cells labelled 0 or 1.",
+    ),
+    "autoencoder": _Texts(
+        "Redraws an electroluminescence image of a solar cell as a good cell. What differs is an anomaly.",
+        "the redrawn image, from 0 to 1",
+        "`ssim` is the likeness of good cells to their redrawing.",
     ),
     "detector": _Texts(
         "Finds the cells in an electroluminescence image of a module.",
@@ -39,11 +46,18 @@ _SMOKE = "**A smoke model only proves that the pipeline runs. Do not inspect wit
 
 
 def write_card(model: Path, record: RunRecord, spec: ModelSpec) -> None:
-    texts, backbone = _TEXTS[record.task], record.params[record.task]["backbone"]
-    splits = [record.metrics["val"], record.metrics["test"]]
+    texts, backbone = _TEXTS[record.task], record.params[record.task].get("backbone")
+    start = f"{backbone['name']}, starting from weights `{backbone['weights']}`" if backbone else "none"
+    splits = [record.metrics["val"], record.metrics.get("test", {})]
     scores = "\n".join(
-        f"| {name} | " + " | ".join(f"{split[name]:.3f}" if name in split else "" for split in splits) + " |"
+        f"| {_as_text(name)} | " + " | ".join(f"{split[name]:.3f}" if name in split else "" for split in splits) + " |"
         for name in splits[0] | splits[1]
+    )
+    unseen = "The split is the data's official one, so these may share modules with the training data."
+    if not record.dataset.official_split:
+        unseen = "The model saw no image of either split in training, and none of their modules that have an id."
+    boxed = " Some masks are filled boxes, so areas are too large." * (
+        record.task == "segmenter" and record.dataset.boxes_as_masks
     )
     upright = "" if record.task == "detector" else ", busbars horizontal"
     card = f"""# {record.name}
@@ -53,20 +67,20 @@ It supports an inspector's judgement, and certifies nothing.
 
 | | |
 |---|---|
-| Classes | {", ".join(spec.classes)} |
+| Classes | {_as_text(", ".join(spec.classes))} |
 | Input | float32 (N, 1, {spec.size}, {spec.size}) from 0 to 1, 95th percentile at 0.8{upright} |
 | Output | {texts.output} |
-| Backbone | {backbone["name"]}, starting from weights `{backbone["weights"]}` |
+| Backbone | {start} |
 | Training | {record.method}, {record.labelled_images} labelled images, {record.hardware} |
-| Data | {record.dataset.credit or record.dataset.name} |
-| Data licence | {record.dataset.licence or "not stated"} |
+| Data | {_as_text(record.dataset.credit or record.dataset.name)} |
+| Data licence | {_as_text(record.dataset.licence or "not stated")} |
 | Lineage | run {record.id}, commit {record.git_commit}, data {record.data_hash} |
 | Export | at most {record.export_difference:.1e} from torch |
 
 ## Scores
 
-The model saw no module of either split in training. Any threshold or calibration was chosen on val.
-{texts.labels}
+{unseen} Any threshold or calibration was chosen on val.
+{texts.labels}{boxed}
 
 | | val | test |
 |---|---|---|
@@ -78,3 +92,8 @@ The data's licence may bind the use of this model. Other cameras, cell designs a
 its scores: check it on your own images before you rely on it.
 """
     write_text(model / CARD_FILE, card)
+
+
+def _as_text(text: str) -> str:
+    """Users' names must not turn into links, tags or table columns."""
+    return re.sub(r"[\\`*\[\]<>|]", r"\\\g<0>", text)

@@ -16,7 +16,7 @@ from elscope.errors import ElscopeError
 from elscope.evaluation.cells import Evidence, calibrate, score_cells
 from elscope.evaluation.masks import choose_thresholds, score_segmenter
 from elscope.inspection.champions import INDEX_FILE, Champion, Champions
-from elscope.inspection.model import Model
+from elscope.inspection.model import SPEC_FILE, Model, ModelSpec
 from elscope.registry.record import RunRecord
 from elscope.registry.store import connect, explaining_failures, store_folder
 from elscope.registry.versions import Versions
@@ -47,7 +47,7 @@ class Registry:
             versions.register(best),
             versions.aliased("champion"),
         )
-        wins, why = self._contest(versions, record, challenger, champion)
+        wins, why = self._contest(versions, best, challenger, champion)
         if wins:
             versions.crown(challenger)
         outcome = "is the new champion" if wins else "changes nothing"
@@ -95,8 +95,9 @@ class Registry:
         return champions
 
     def _contest(
-        self, versions: Versions, record: RunRecord, challenger: ModelVersion, champion: ModelVersion | None
+        self, versions: Versions, model: Path, challenger: ModelVersion, champion: ModelVersion | None
     ) -> tuple[bool, str]:
+        record = RunRecord.of(model)
         if champion is None:
             return True, "there was none"
         if champion.version == challenger.version:
@@ -109,10 +110,10 @@ class Registry:
         )
         if challenger_is_smoke != champion_is_smoke:
             return champion_is_smoke, "a real model always outranks a smoke model"
-        score, to_beat = (
-            record.metrics["val"]["score"],
-            self._val_score(versions.fetch(champion, self.models), record),
-        )
+        reigning = versions.fetch(champion, self.models)
+        if set(ModelSpec.read(reigning / SPEC_FILE).classes) != set(ModelSpec.read(model / SPEC_FILE).classes):
+            return True, f"version {champion.version} has other classes than the data"
+        score, to_beat = record.metrics["val"]["score"], self._val_score(reigning, record)
         return score > to_beat, f"val score {score:.4f} against {to_beat:.4f} for version {champion.version}"
 
     def _val_score(self, model: Path, like: RunRecord) -> float:

@@ -13,7 +13,7 @@ RECORD_FILE = "run.json"
 
 class RunRecord(Stored):
     id: str
-    task: Task | Literal["detector"]
+    task: Task | Literal["detector", "autoencoder"]
     method: str
     fraction: float
     seed: int

@@ -1,5 +1,6 @@
 """Mirror runs into MLflow. Every call can be repeated, and none adds a run or a point twice."""
 
+import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,7 +31,7 @@ def log_run(client: MlflowClient, record: RunRecord, artifacts: list[Path]) -> s
         for name, value in row.items()
         if name != "step" and row["step"] not in logged
     ]
-    points += [Metric(name, value, now, 0) for name, value in record.flat_metrics.items()]
+    points += [Metric(_metric_name(name), value, now, 0) for name, value in record.flat_metrics.items()]
     client.log_batch(run_id, points, [Param(name, str(value)) for name, value in _params_of(record)])
     for artifact in artifacts:
         client.log_artifact(run_id, str(artifact))
@@ -70,6 +71,11 @@ class LiveLog:
         except (ElscopeError, OSError) as error:
             self.failed = True
             print(f"Warning: {error}\nTraining goes on; the promote stage will log this run.")
+
+
+def _metric_name(name: str) -> str:
+    """Scores are named after users' classes, and MLflow takes few characters."""
+    return re.sub(r"[^\w -]", "_", name)[:240]
 
 
 def _find(client: MlflowClient, experiment: str, key: str) -> Run | None:

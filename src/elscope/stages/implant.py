@@ -3,11 +3,15 @@
 from elscope.config import Params
 from elscope.data.implanted_set import build_implanted_set
 from elscope.data.manifest import Manifest
+from elscope.data.selection import wants_implants
 from elscope.files import replacing
 from elscope.stages import paths
 
 
 def main(params: Params) -> None:
+    cells = Manifest.read(paths.CELLS)
+    if not wants_implants(params.data, cells.description.mask_classes):
+        cells = cells.where(cells.rows["image"] == "")
     with replacing(paths.IMPLANTED) as folder:
-        implanted = build_implanted_set(Manifest.read(paths.CELLS), folder, params.implants)
+        implanted = build_implanted_set(cells, folder, params.implants)
     print(f"{len(implanted)} images with implanted defects")

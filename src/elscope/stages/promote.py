@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from elscope.config import TASKS, Params
-from elscope.data.manifest import Manifest
-from elscope.evaluation.assessment import REPORTED
-from elscope.evaluation.cells import Evidence, score_cells
+from elscope.data.manifest import Manifest, with_masks
+from elscope.evaluation.cells import Evidence, reported_splits, score_cells
 from elscope.files import digest, write_text
 from elscope.inspection.model import Model
 from elscope.registry.promotion import Registry
@@ -36,12 +35,13 @@ def main(params: Params) -> None:
 def changing_champions(params: Params) -> Iterator[Registry]:
     """Yield the registry; afterwards export its champions, and score them together as they are served."""
     cells = Manifest.read(paths.CELLS)
-    with Registry.locked(paths.MODELS, cells, Manifest.read(paths.IMPLANTED)) as registry:
+    with Registry.locked(paths.MODELS, cells, with_masks(cells, Manifest.read(paths.IMPLANTED))) as registry:
         yield registry
         champions = registry.export(params.classifier.miss_cost, params.segmenter.false_alarms)
         classifier, segmenter = (Model(paths.MODELS / getattr(champions, task).folder) for task in TASKS)
     evidence = {
-        split: Evidence.gather(cells.split(split), classifier, segmenter, champions.thresholds) for split in REPORTED
+        split: Evidence.gather(cells.split(split), classifier, segmenter, champions.thresholds)
+        for split in reported_splits(cells)
     }
     scores = {split: score_cells(found, champions.calibration).values for split, found in evidence.items()}
     write_text(paths.SERVED_SCORES, json.dumps(scores, indent=2))

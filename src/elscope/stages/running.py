@@ -25,13 +25,13 @@ from elscope.training.hardware import start_fabric
 from elscope.training.loop import History, Recipe, train
 
 # `dvc metrics show` prints a column for each, so only these go to metrics.json.
-_HEADLINES = {"score", "auroc", "balanced_error", "implanted_miou", "real_auroc"}
+_HEADLINES = {"score", "auroc", "balanced_error", "class_auroc", "implanted_miou", "human_miou", "real_auroc"}
 
 
-def new_record(**fields: Any) -> RunRecord:
-    gate = GatePass.read(paths.GATE)
+def new_record(gate: GatePass | None = None, dataset: Description | None = None, **fields: Any) -> RunRecord:
+    """By default, for a run on the data that has passed the pipeline's gate."""
+    gate, dataset = gate or GatePass.read(paths.GATE), dataset or Description.read(paths.CELLS / "dataset.json")
     lineage: dict[str, Any] = {"data_hash": gate.data_hash, "val_hash": gate.val_hash, "git_commit": git_commit()}
-    dataset = Description.read(paths.CELLS / "dataset.json")
     return RunRecord(id=uuid.uuid4().hex[:12], started=time.time(), dataset=dataset, **lineage | fields)
 
 
@@ -59,6 +59,7 @@ class Run:
         try:
             log.update(record)
             network, record.history = train(recipe, fabric, unfinished / "state.pt", report)
+            (self.folder / "model" / RECORD_FILE).unlink(missing_ok=True)  # an earlier run's
             for name in ("model", "figures"):
                 (self.folder / name).mkdir(parents=True, exist_ok=True)
             tensors = {name: tensor.contiguous() for name, tensor in network.state_dict().items()}
@@ -72,6 +73,11 @@ class Run:
         log.update(record, artifacts_of(self.folder))
         shutil.rmtree(unfinished)
         print(f"{record.name}: val score {record.metrics['val']['score']:.4f}")
+
+    def is_done(self) -> bool:
+        """Whether the folder holds this run already. For runs that are no DVC stage."""
+        model = self.folder / "model"
+        return (model / RECORD_FILE).exists() and _recipe_hash(RunRecord.of(model)) == _recipe_hash(self.record)
 
     def _resume_or_begin(self, unfinished: Path, log: LiveLog) -> None:
         """Go on with an interrupted run, unless its parameters or data have changed since."""

@@ -11,7 +11,7 @@ from elscope.stages import paths
 def main(params: Params) -> None:
     paths.GATE.unlink(missing_ok=True)
     cells, implanted = Manifest.read(paths.CELLS), Manifest.read(paths.IMPLANTED)
-    problems = check({"cells": cells, "implanted": implanted}, paths.DATA_DOCS)
+    problems = check(cells, implanted, paths.DATA_DOCS)
     docs = f"Data Docs: {paths.DATA_DOCS / 'index.html'}"
     if problems:
         raise ElscopeError("\n".join(["the data is not fit to train on.", *problems, docs]))

@@ -23,14 +23,14 @@ from elscope.imaging.read import read_image, read_mask
 class Example(NamedTuple):
     image: Path
     mask: Path | None = None
-    label: float = np.nan
+    labels: tuple[float, ...] = ()  # of being defective, then of each class; NaN where not known
 
 
 class Images(NamedTuple):
     weak: Tensor  # (N, 1, H, W), from 0 to 1
     strong: Tensor
     masks: Tensor  # (N, H, W)
-    labels: Tensor  # (N,)
+    labels: Tensor  # (N, 1 + classes)
 
 
 class Batch(NamedTuple):
@@ -47,13 +47,11 @@ class Pool:
 
 
 def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
-    folder = manifest.folder
-    return [
-        Example(folder / row.image, folder / row.mask if row.mask else None, row.label)
-        if labelled
-        else Example(folder / row.image)
-        for row in manifest.rows.itertuples()
-    ]
+    if not labelled:
+        return list(map(Example, manifest.paths()))
+    labels = np.column_stack([manifest.rows["label"], manifest.class_table()]).tolist()
+    masks = [manifest.folder / name if name else None for name in manifest.rows["mask"]]
+    return list(map(Example, manifest.paths(), masks, map(tuple, labels)))
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ class Batches(Dataset[Batch]):
             weak=torch.from_numpy(np.stack([view.weak for view in views]))[:, None] / 255,
             strong=torch.from_numpy(np.stack([view.strong for view in views]))[:, None] / 255,
             masks=torch.from_numpy(np.stack([view.mask for view in views])).long(),
-            labels=torch.tensor([example.label for example in examples], dtype=torch.float32),
+            labels=torch.tensor([example.labels for example in examples], dtype=torch.float32),
         )
 
 

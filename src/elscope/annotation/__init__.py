@@ -1,0 +1,1 @@
+"""Silver masks, the review queue, and the files that labelling tools read."""

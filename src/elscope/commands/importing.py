@@ -1,0 +1,50 @@
+"""data check and data add."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from elscope.data.importing.source import Options
+
+
+def check(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_training_tools
+
+    require_training_tools()
+    from elscope.data.importing import run
+
+    report = run.check(arguments.path, _options(arguments))
+    print(report.model_dump_json(indent=2) if arguments.json else report)
+    if report.errors:
+        sys.exit(1)
+
+
+def add(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace, watch_datasets
+
+    require_workspace()
+    from elscope.data.importing import run
+
+    name, terms = arguments.name, {"credit": arguments.credit, "licence": arguments.licence}
+    report, merged = run.add(arguments.path, name, _options(arguments), skip_bad=arguments.skip_bad, **terms)
+    watch_datasets()
+    print(report)
+    print(f"datasets/{name} has {merged.added} new cells, and new labels for {merged.relabelled} that it held.")
+    print(f"To train on it, set `name: {name}` under `data:` in params.yaml and run `dvc repro`.")
+    print("To keep this version, commit datasets/ with git.")
+
+
+def _options(arguments: argparse.Namespace) -> "Options":
+    from elscope.data.importing.names import tidy
+    from elscope.data.importing.source import Options
+    from elscope.imaging.grid import Layout
+
+    plain = ("format", "images", "classes", "encoding", "kind", "module_pattern", "origin")
+    return Options(
+        renames={tidy(name): tidy(target) for name, target in arguments.map},
+        layout=Layout.parse(arguments.layout) if arguments.layout else None,
+        official_split=arguments.split == "official",
+        boxes_as_masks=arguments.boxes == "masks",
+        **{name: getattr(arguments, name) for name in plain},
+    )

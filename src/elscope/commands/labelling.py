@@ -1,0 +1,95 @@
+"""annotate, review export and review import."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from elscope.errors import ElscopeError
+
+_MARKER = ".elscope-export"
+
+
+def annotate(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace, watch_datasets
+
+    require_workspace()
+    from elscope.annotation.annotators import AutoencoderAnnotator, ChampionAnnotator, steps_picture
+    from elscope.annotation.exports import export_silver
+    from elscope.annotation.silver import with_silver_masks
+    from elscope.config import load_params
+    from elscope.data.datasets import change_dataset, open_dataset
+    from elscope.imaging.folders import OUTPUT_MARKER
+    from elscope.imaging.read import encode
+    from elscope.inspection.inspector import Inspector
+    from elscope.inspection.model import Model
+
+    params = load_params()
+    dataset = open_dataset(params.data.name)
+    with _replacing_export(arguments.out) as folder:
+        annotator: AutoencoderAnnotator | ChampionAnnotator
+        if arguments.annotator == "champion":
+            annotator = ChampionAnnotator(Inspector())
+        else:
+            from elscope.stages.autoencoder import trained_autoencoder
+
+            annotator = AutoencoderAnnotator(Model(trained_autoencoder(params, dataset)), params.annotation)
+        dataset = change_dataset(params.data.name, lambda draft: with_silver_masks(draft, annotator))
+        watch_datasets()
+        silver = dataset.where(dataset.rows["mask_origin"] == "silver")
+        polygons = export_silver(silver, folder)
+        (folder / "steps").mkdir()
+        (folder / "steps" / OUTPUT_MARKER).touch()
+        doubtful = silver.where(silver.rows["label"] != 0).paths()
+        for image in doubtful[:: max(1, len(doubtful) // max(arguments.pictures, 1))][: arguments.pictures]:
+            picture = steps_picture(annotator(image, with_steps=True).steps)
+            (folder / "steps" / f"{image.stem}.png").write_bytes(encode(picture))
+    human = len(dataset) - len(silver)
+    print(f"{len(silver)} cells have silver masks, with {polygons} polygons; {human} keep their human ones.")
+    print(f"{arguments.out} has them as COCO and VOC, and pictures of the steps. To train on them, see `data.masks`.")
+
+
+def export(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace
+
+    require_workspace()
+    from elscope.annotation.review import choose, write_queue
+    from elscope.config import load_params
+    from elscope.data.datasets import open_dataset
+    from elscope.inspection.champions import INDEX_FILE
+    from elscope.inspection.inspector import Inspector
+
+    dataset = open_dataset(load_params().data.name)
+    inspector = Inspector() if Path("models", INDEX_FILE).exists() else None
+    with _replacing_export(arguments.out) as folder:
+        picks = choose(dataset, inspector, arguments.count)
+        write_queue(dataset, picks, inspector, folder)
+    how = "the champions' doubt and by variety" if inspector else "variety alone, since there is no champion yet"
+    print(f"{len(picks)} cells of {dataset.description.name}, chosen by {how}.")
+    print(f"In Label Studio, make a project with config.xml and import tasks.json. Both are in {arguments.out}.")
+
+
+def import_(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace, watch_datasets
+
+    require_workspace()
+    from elscope.data.importing.run import add_review
+
+    merged = add_review(arguments.path)
+    watch_datasets()
+    labelled, name = merged.dataset.rows["label"].notna(), merged.dataset.description.name
+    print(f"{merged.relabelled} cells have new labels. {name} now has {labelled.sum()} labelled of {len(labelled)}.")
+
+
+@contextmanager
+def _replacing_export(out: Path) -> Iterator[Path]:
+    """Only what an earlier export wrote is replaced, so that a file saved into its folder is not lost."""
+    from elscope.files import replacing
+
+    written = (out / _MARKER).read_text().split() if (out / _MARKER).exists() else []
+    if others := sorted({path.name for path in out.glob("*")} - {_MARKER, *written}):
+        raise ElscopeError(f"{out} holds {others[0]}, which elscope did not write. Move it, or choose another --out.")
+    with replacing(out.resolve()) as folder:
+        folder.mkdir()
+        yield folder
+        (folder / _MARKER).write_text("\n".join(path.name for path in folder.iterdir()))

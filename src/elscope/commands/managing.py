@@ -1,0 +1,48 @@
+"""init, profile, ui and rollback."""
+
+import argparse
+import os
+from pathlib import Path
+
+from elscope.commands.servers import LOOPBACK, become_server
+
+
+def init(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import create_workspace, require_training_tools, switch_profile
+
+    require_training_tools()
+    create_workspace(arguments.folder)
+    switch_profile(arguments.folder / "params.yaml", arguments.profile)
+    print(f"Made a workspace in {arguments.folder}. Run `dvc repro` there, then `elscope serve`.")
+
+
+def profile(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import switch_profile
+
+    print("\n".join(switch_profile(Path("params.yaml"), arguments.name)) or f"The profile is {arguments.name} already.")
+
+
+def ui(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace
+
+    require_workspace()
+    from elscope.registry.store import connect, remote_uri, tracking_uri
+
+    if (remote_uri() or "").startswith(("http", "databricks")):
+        print("The runs are on the server in MLFLOW_TRACKING_URI, which has its own UI.")
+        return
+    connect()
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # spares eight idle workers
+    become_server(["mlflow", "ui", "--backend-store-uri", tracking_uri(), "--workers", "1"], LOOPBACK, arguments.port)
+
+
+def rollback(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace
+
+    require_workspace()
+    from elscope.config import load_params
+    from elscope.stages.promote import changing_champions
+
+    with changing_champions(load_params()) as registry:
+        outcome = registry.roll_back(arguments.task)
+    print(outcome)

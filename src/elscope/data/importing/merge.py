@@ -1,0 +1,174 @@
+"""Join surveyed cells to a data set. Its cells keep their splits, and people's labels outrank silver ones."""
+
+import re
+import shutil
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from elscope.data import elpv
+from elscope.data.importing.names import original_of
+from elscope.data.importing.survey import Cell, Survey
+from elscope.data.manifest import SPLITS, Description, Manifest, classes_field, classes_in
+from elscope.data.masks import renumbered, store_mask
+from elscope.data.splits import families, fill_splits
+from elscope.data.twins import Fingerprint, find_twins
+from elscope.imaging.read import read_image, read_mask
+from elscope.inspection.model import on_all_cores
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Merged:
+    dataset: Manifest
+    added: int = 0
+    relabelled: int = 0
+    duplicates: list[str] = field(default_factory=list)
+    copies: int = 0  # flipped, turned or otherwise augmented
+    warnings: list[str] = field(default_factory=list)
+
+
+def merge(dataset: Manifest, survey: Survey, *, official_split: bool, store: bool = True) -> Merged:
+    """Without `store`, the outcome is only worked out, and no file is written."""
+    merged = Merged(dataset)
+    description = _described(dataset.description, survey, official_split)
+    rows: list[Row] = dataset.rows.to_dict("records")
+    prints = on_all_cores(lambda path: Fingerprint.of(read_image(path)), dataset.paths())
+    held, files = {one.pixels: row for one, row in zip(prints, rows, strict=True)}, {}
+
+    for cell in _distinct(survey, merged):
+        new = dict(cell.row)
+        if store and new.get("mask"):
+            mask = renumbered(read_mask(survey.scratch / new["mask"]), survey.mask_classes, description.mask_classes)
+            new["mask"] = store_mask(mask, dataset.folder)
+        if cell.fingerprint.pixels in held:
+            merged.relabelled += relabel(held[cell.fingerprint.pixels], new)
+        else:
+            files[name := _stored_name(cell)] = cell.file
+            rows.append(new | {"image": name})
+            prints.append(cell.fingerprint)
+
+    table = _split(Manifest.of(dataset.folder, description, rows).rows, prints, len(dataset), official_split, merged)
+    for name in table["image"][len(dataset) :] if store else []:
+        shutil.copyfile(files[name], dataset.folder / name)
+    named = sorted({name for field in table["classes"] for name in classes_in(field)})
+    merged.dataset = Manifest.of(dataset.folder, description, table).described(classes=named)
+    merged.added = len(table) - len(dataset)
+    return merged
+
+
+def relabel(row: Row, new: Row) -> bool:
+    """Give `row` what `new` knows, unless that is silver and the row's own is human. Says whether it changed."""
+    changes = {key: new[key] for key in ("module", "wafer") if new.get(key) and not row[key]}
+    if "label" in new:
+        changes |= {"label": new["label"], "origin": new["origin"]}
+        if new["classes"] or not row["label"] > 0:  # "defective" alone does not undo "cracked"
+            changes["classes"] = new["classes"]
+        if (row["label"] == 0) != (new["label"] == 0) and row["mask_origin"]:  # the mask no longer holds
+            changes |= {"mask": "", "mask_origin": ""}
+    if new.get("mask") and (new["mask_origin"] == "human" or row["mask_origin"] != "human"):
+        changes |= {"mask": new["mask"], "mask_origin": new["mask_origin"]}
+    changed = any(row[key] != value for key, value in changes.items())
+    row.update(changes)
+    return changed
+
+
+def _distinct(survey: Survey, merged: Merged) -> list[Cell]:
+    """Of images with the same pixels the first stays, with the classes and masks of all."""
+    firsts: dict[str, Cell] = {}
+    for cell in survey.cells:
+        first = firsts.setdefault(cell.fingerprint.pixels, cell)
+        if first is cell:
+            continue
+        one, other = first.row, cell.row
+        merged.duplicates.append(f"{other['name']} = {one['name']}")
+        if "label" in one and "label" in other:
+            if (one["label"], one["classes"]) != (other["label"], other["classes"]):
+                merged.duplicates[-1] += " (labelled differently: the defects of both count)"
+            classes = classes_in(one["classes"]) + classes_in(other["classes"])
+            one["label"] = max(one["label"], other["label"])
+            one["classes"] = classes_field(classes) if classes or not one["label"] else ""
+        if one.get("mask") and other.get("mask"):
+            masks = [read_mask(survey.scratch / row["mask"]) for row in (one, other)]
+            one["mask"] = store_mask(np.where(masks[0] > 0, *masks), survey.scratch)
+        one["split"] = max(one["split"], other["split"], key=("", *SPLITS).index)
+        one.update({key: value for key, value in other.items() if one.get(key, "") == ""})
+    return list(firsts.values())
+
+
+def _split(rows: pd.DataFrame, prints: list[Fingerprint], held: int, official: bool, merged: Merged) -> pd.DataFrame:
+    """`rows` from `held` on are new. They get their splits, or are left out where they would link two."""
+    is_new = rows.index >= held
+    stems = rows["name"].map(lambda name: PurePosixPath(name).stem.casefold())
+    originals = stems.map(original_of)
+    copies = families(
+        len(rows), find_twins(prints, held), originals.where(originals.isin(originals[originals != stems]), "")
+    )
+    merged.copies = int((pd.Series(copies).duplicated() & is_new).sum())
+    family = families(len(rows), [], pd.Series(copies).astype(str), rows["module"].str.casefold())
+
+    given = rows["split"].where(is_new & official, "")
+    settled = rows["split"].where(~is_new, "")
+    # An official split may divide a module, but not the copies of one image.
+    together = copies if official else family
+    fixed = settled[settled != ""].groupby(together[settled != ""]).agg(set)
+    homes = [fixed.get(number, set()) for number in together]
+    # A copy of a held-out image would leak it into training, so all copies are held out.
+    most_held_out = given.map(("", *SPLITS).index).groupby(copies).transform("max").map(("", *SPLITS).__getitem__)
+    rows = rows.assign(split=settled.where(~is_new, most_held_out.where([not home for home in homes], "")))
+    for row in rows.index[is_new & np.array([len(home) > 0 for home in homes], bool)]:
+        rows.loc[row, "split"] = _home_of(row, rows, settled, copies) if len(homes[row]) > 1 else min(homes[row])
+    if moved := int(((given != "") & (given != rows["split"])).sum()):
+        merged.warnings.append(f"{moved} images leave their official split, to stay with their copies")
+
+    linking = (rows["split"] == "both").to_numpy()
+    if linking.any():
+        name = rows["name"][linking].iloc[0]
+        merged.warnings.append(f"{linking.sum()} cells are left out, such as {name}: they would link two splits")
+    rows, family, is_new = rows[~linking], family[~linking], is_new[~linking]
+    if official and not (rows["split"] == "val").any():  # most sets publish only train and test
+        carved = (rows["split"] == "train") & is_new
+        rows.loc[carved, "split"] = fill_splits(rows[carved].assign(split=""), family[carved], ("train", "val"))
+    return rows.assign(split=fill_splits(rows, family))
+
+
+def _home_of(row: int, rows: pd.DataFrame, settled: pd.Series, copies: np.ndarray) -> str:
+    """The one split in which the modules of this cell and of its copies lie, or "both"."""
+    is_copy = copies == copies[row]
+    modules = rows["module"].str.casefold()
+    homes = set(settled[is_copy | modules.isin(set(modules[is_copy]) - {""})]) - {""}
+    return homes.pop() if len(homes) == 1 else "both"
+
+
+def _described(present: Description, survey: Survey, official_split: bool) -> Description:
+    common = [shape for shape, count in Counter(survey.shapes).most_common(5) if count >= 10]
+    changes: dict[str, Any] = {
+        "mask_classes": list(dict.fromkeys([*present.mask_classes, *survey.mask_classes])),
+        "official_split": present.official_split or official_split,
+        "boxes_as_masks": present.boxes_as_masks or survey.has_boxes,
+        "cell_shapes": list(dict.fromkeys([*present.cell_shapes, *common])),
+    }
+    description = present.model_copy(update=changes)
+    return credited(description, elpv.DESCRIPTION.credit, elpv.DESCRIPTION.licence) if survey.has_elpv else description
+
+
+def credited(description: Description, credit: str, licence: str) -> Description:
+    """Each source's terms go on binding the whole set."""
+
+    def joined(present: str, new: str) -> str:
+        return present if new in present else "; ".join(filter(None, [present, new]))
+
+    return description.model_copy(
+        update={"credit": joined(description.credit, credit), "licence": joined(description.licence, licence)}
+    )
+
+
+def _stored_name(cell: Cell) -> str:
+    """Safe on every file system, and still recognisable."""
+    stem = re.sub(r"[^A-Za-z0-9_]+", "-", PurePosixPath(cell.row["name"]).stem).strip("-")[:60] or "cell"
+    return f"images/{stem}-{cell.fingerprint.pixels[:8]}{cell.file.suffix.lower()}"

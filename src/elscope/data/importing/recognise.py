@@ -1,0 +1,46 @@
+"""Tell which format a user's files are in, and read them."""
+
+from collections.abc import Callable
+
+from elscope.data.importing.coco import read_coco
+from elscope.data.importing.folders import read_class_folders, read_plain_folder
+from elscope.data.importing.label_studio import read_label_studio
+from elscope.data.importing.mask_files import read_mask_files
+from elscope.data.importing.source import Source
+from elscope.data.importing.table import read_tables
+from elscope.data.importing.upload import Upload
+from elscope.data.importing.via import read_via
+from elscope.data.importing.voc import read_voc
+from elscope.errors import ElscopeError
+
+# From the richest labels to none. A reader returns None for files that are not its own.
+READERS: dict[str, Callable[[Upload], Source | None]] = {
+    "coco": read_coco,
+    "label-studio": read_label_studio,
+    "voc": read_voc,
+    "masks": read_mask_files,
+    "via": read_via,
+    "table": read_tables,
+    "class-folders": read_class_folders,
+    "folder": read_plain_folder,
+}
+_LABEL_FILES = (".json", ".xml", ".csv", ".tsv", ".xlsx")
+
+
+def recognise(upload: Upload) -> Source:
+    wanted = upload.options.format
+    readers = [READERS[wanted]] if wanted else READERS.values()
+    source = next(filter(None, (read(upload) for read in readers)), None)
+    if source is None:
+        found = f"is not in the format {wanted}" if wanted else "holds no images, and no labels in a known format"
+        raise ElscopeError(f"{upload.path} {found}")
+    if source.errors and not upload.images.paths:
+        raise ElscopeError(f"{upload.path} holds labels, but {upload.root} no images. Give their folder with --images.")
+
+    unlisted = list(upload.unlisted(source.items))
+    if bare := sum(item.names is None for item in unlisted):
+        source.warnings.append(f"{bare} images have no label that can be used, and come in unlabelled")
+    source.items += unlisted
+    if "folder" in source.format and (unread := upload.files(*_LABEL_FILES)):
+        source.warnings.append(f"no labels were found in {unread[0]}" + " and other such files" * (len(unread) > 1))
+    return source

@@ -1,0 +1,80 @@
+"""Check a user's files, or add them to a data set."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from elscope.data.datasets import change_dataset, open_dataset
+from elscope.data.importing.label_studio import DATASET_KEY, tasks_in
+from elscope.data.importing.merge import Merged, credited, merge
+from elscope.data.importing.recognise import recognise
+from elscope.data.importing.report import Report
+from elscope.data.importing.source import Options
+from elscope.data.importing.survey import Survey, Surveyor
+from elscope.data.importing.upload import Upload
+from elscope.data.manifest import Description, Manifest
+from elscope.errors import ElscopeError
+
+
+def check(path: Path, options: Options) -> Report:
+    """What `add` would make of `path` as a new data set."""
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            survey = _survey(path, options, Path(scratch))
+        except ElscopeError as error:
+            return Report(problems=[str(error)], errors=1)
+        if not survey.cells:
+            return Report(format=survey.source.format, problems=survey.source.errors, errors=len(survey.source.errors))
+        empty = Manifest.of(Path(scratch), Description(name=""))
+        return Report.of(survey, merge(empty, survey, official_split=options.official_split, store=False))
+
+
+def add(
+    path: Path, name: str, options: Options, *, skip_bad: bool = False, credit: str = "", licence: str = ""
+) -> tuple[Report, Merged]:
+    outcomes = []
+
+    def change(dataset: Manifest) -> Manifest:
+        with tempfile.TemporaryDirectory(dir=dataset.folder.parent) as scratch:
+            survey = _survey(path, options, Path(scratch))
+            errors = survey.source.errors
+            if errors and not (skip_bad and survey.cells):
+                advice = "Mend them, or leave them out with --skip-bad" if survey.cells else "No image can be used"
+                raise ElscopeError(f"{path} was not added:\n{Report(problems=errors, errors=len(errors))}\n{advice}.")
+            merged = merge(dataset, survey, official_split=options.official_split)
+        outcomes.append((Report.of(survey, merged), merged))
+        return replace(merged.dataset, description=credited(merged.dataset.description, credit, licence))
+
+    change_dataset(name, change)
+    return outcomes[0]
+
+
+def reviewed_dataset(path: Path) -> str | None:
+    """The data set whose queue `path` answers, if it is such an export."""
+    tasks = tasks_in(path) if path.suffix.lower() == ".json" and path.is_file() else []
+    names = {str(task["data"][DATASET_KEY]) for task in tasks if DATASET_KEY in task["data"]}
+    if len(names) > 1:
+        raise ElscopeError(f"{path} mixes the queues of {' and '.join(sorted(names))}: export each by itself")
+    return min(names, default=None)
+
+
+def add_review(path: Path) -> Merged:
+    if not path.is_file():
+        raise ElscopeError(f"{path}: no such file")
+    if (name := reviewed_dataset(path)) is None:
+        raise ElscopeError(f"{path} is not the JSON export of a review queue. `elscope data add` takes other labels.")
+    if not any(task.get("annotations") for task in tasks_in(path)):
+        raise ElscopeError(f"{path} has no annotations yet. Label its tasks in Label Studio, and export them as JSON.")
+    return add(path, name, Options(format="label-studio"))[1]
+
+
+def _survey(path: Path, options: Options, scratch: Path) -> Survey:
+    if not options.images and (reviewed := reviewed_dataset(path)):
+        options = replace(options, images=open_dataset(reviewed).folder / "images")
+    upload = Upload(path, options)
+    survey = Surveyor(upload, recognise(upload), scratch).survey()
+    if not (survey.cells or survey.source.errors):
+        raise ElscopeError(f"{path} names no images")
+    if options.official_split and not any(cell.row["split"] for cell in survey.cells):
+        raise ElscopeError(f"{path} has no official split: no folder, file or column says train, val or test")
+    return survey

@@ -1,0 +1,63 @@
+"""Scores of the kinds of defect that a classifier names, against people's labels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn import metrics
+
+from elscope.data.manifest import Manifest
+from elscope.inspection.model import ModelSpec
+from elscope.inspection.readings import read_classes
+
+
+@dataclass(frozen=True)
+class ClassEvidence:
+    spec: ModelSpec
+    logits: np.ndarray  # (cells, 1 + the model's classes)
+    cells: Manifest
+
+    def best_thresholds(self) -> dict[str, float]:
+        """For classes that can occur together: the log-odds, midway between two cells, with the best F1."""
+        thresholds = {}
+        for name, (known, truth) in {} if self.spec.exclusive else self._truths().items():
+            logits = self.logits[known, self.spec.classes.index(name)]
+            levels = np.unique(logits)
+            cuts = np.r_[0, (levels[:-1] + levels[1:]) / 2]
+            flagged = logits >= cuts[:, None]
+            thresholds[name] = float(
+                cuts[np.argmax((flagged & truth).sum(axis=1) / (flagged.sum(axis=1) + truth.sum()))]
+            )
+        return thresholds
+
+    def scores(self, defect_probabilities: np.ndarray, flagged: np.ndarray) -> dict[str, float]:
+        """Per class and as means. A champion from other data scores by chance on a class that it lacks."""
+        readings = list(map(read_classes, [self.spec] * len(flagged), self.logits, defect_probabilities))
+        each: dict[str, dict[str, float]] = {}
+        all_right = np.ones(len(flagged), bool)
+        for name, (known, truth) in self._truths().items():
+            probabilities = np.array([found.get(name, 0) for found, _ in readings])[known]
+            named = (flagged & [name in chosen for _, chosen in readings])[known]
+            precision, recall, f1, _ = metrics.precision_recall_fscore_support(
+                truth, named, average="binary", zero_division=0
+            )
+            each[name] = {
+                "auroc": metrics.roc_auc_score(truth, probabilities),
+                "precision": precision,
+                "recall": recall,
+                "f1": f1,
+            }
+            all_right[known] &= named == truth
+        if not each:
+            return {}
+        means = {f"class_{key}": float(np.mean([one[key] for one in each.values()])) for key in ("auroc", "f1")}
+        means["class_accuracy"] = float(all_right[np.isfinite(self.cells.class_table()).all(axis=1)].mean())
+        return means | {f"{key}_{name}": value for name, one in each.items() for key, value in one.items()}
+
+    def _truths(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each class that some cells have and some lack: where it is known, and there whether it is present."""
+        columns = zip(self.cells.description.classes, self.cells.class_table().T, strict=True)
+        return {
+            name: (np.isfinite(column), column[np.isfinite(column)] == 1)
+            for name, column in columns
+            if (column == 0).any() and (column == 1).any()
+        }

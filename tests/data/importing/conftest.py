@@ -1,0 +1,48 @@
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from elscope.data.datasets import copied
+from elscope.data.importing.merge import merge
+from elscope.data.importing.recognise import recognise
+from elscope.data.importing.report import Report
+from elscope.data.importing.source import Options
+from elscope.data.importing.survey import Surveyor
+from elscope.data.importing.upload import Upload
+from elscope.data.manifest import Description, Manifest, classes_in
+from elscope.imaging.read import read_mask
+
+
+class Imported:
+    """A data set that files are merged into, without DVC."""
+
+    def __init__(self, folder):
+        self.dataset = copied(Manifest.of(folder, Description(name="set")), folder)
+
+    def __call__(self, path, **options):
+        upload = Upload(path, Options(**options))
+        with tempfile.TemporaryDirectory() as scratch:
+            survey = Surveyor(upload, recognise(upload), Path(scratch)).survey()
+            merged = merge(self.dataset, survey, official_split=upload.options.official_split)
+        merged.dataset.write()
+        self.dataset, self.report = Manifest.read(self.dataset.folder), Report.of(survey, merged)
+        self.rows = self.dataset.rows.set_index("name")
+        return self
+
+    @property
+    def problems(self):
+        return "\n".join(self.report.problems)
+
+    @property
+    def labels(self):
+        return {name: (row.label, classes_in(row.classes)) for name, row in self.rows.iterrows() if row.origin}
+
+    def pixels(self, name, kind):
+        index = 255 if kind == "ignore" else self.dataset.description.mask_classes.index(kind) + 1
+        return read_mask(self.dataset.folder / self.rows["mask"][name]) == index
+
+
+@pytest.fixture
+def imported(tmp_path_factory):
+    return Imported(tmp_path_factory.mktemp("dataset"))
