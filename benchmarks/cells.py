@@ -6,24 +6,16 @@ python benchmarks/cells.py [DEFECT_TYPES.csv]
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from sklearn.metrics import roc_auc_score
 
 from elscope.data.manifest import Manifest
+from elscope.evaluation.intervals import auroc_with_interval
 from elscope.inspection.inspector import Inspector
 from elscope.inspection.masks import VISIBLE
 
 
 def auroc(cells, truth, score):
-    """With a 95% interval from resampling whole modules."""
-    rng, modules = np.random.default_rng(0), [group for _, group in cells.groupby("module")]
-    samples = (
-        pd.concat([modules[index] for index in rng.integers(len(modules), size=len(modules))]) for _ in range(500)
-    )
-    scores = [roc_auc_score(sample[truth], sample[score]) for sample in samples if sample[truth].nunique() == 2]
-    low, high = np.percentile(scores, [2.5, 97.5])
-    return f"{roc_auc_score(cells[truth], cells[score]):.3f} ({low:.2f} to {high:.2f}), {len(cells)} cells"
+    return f"{auroc_with_interval(cells[truth], cells[score], cells['module'])}, {len(cells)} cells"
 
 
 manifest, inspector = Manifest.read(Path("data/cells")), Inspector()
