@@ -1,12 +1,16 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: repro test lint
+.PHONY: repro study test lint
 
 # `make repro PROFILE=smoke` switches the profile first.
 repro: .venv/.ready
 	$(if $(PROFILE),.venv/bin/elscope profile $(PROFILE))
 	.venv/bin/dvc repro
+
+study: .venv/.ready
+	.venv/bin/dvc repro validate
+	.venv/bin/python benchmarks/study
 
 test: lint
 	.venv/bin/pytest

@@ -36,21 +36,19 @@ stages:
       fraction: ${sweep.segmenter.fractions}
       seed: ${sweep.seeds}
     cmd: python -m elscope.stages train segmenter ${item.method} ${item.fraction} ${item.seed}
-    deps: &training
+    deps:
       - data/gate.json
       - src/elscope/data/augment.py
       - src/elscope/data/designs.py
       - src/elscope/data/fractions.py
       - src/elscope/evaluation/assessment.py
       - src/elscope/evaluation/cells.py
-      - src/elscope/evaluation/classes.py
       - src/elscope/evaluation/figures.py
       - src/elscope/evaluation/masks.py
       - src/elscope/imaging/cell.py
       - src/elscope/inspection/masks.py
       - src/elscope/inspection/readings.py
       - src/elscope/networks/backbone.py
-      - src/elscope/networks/classifier.py
       - src/elscope/networks/depthwise.py
       - src/elscope/networks/losses.py
       - src/elscope/networks/segmenter.py
@@ -58,7 +56,7 @@ stages:
       - src/elscope/training/export.py
       - src/elscope/training/loop.py
       - src/elscope/training/methods.py
-      - src/elscope/training/recipes.py
+      - src/elscope/training/segmenting.py
     params:
       - profile
       - segmenter
@@ -80,7 +78,29 @@ stages:
       fraction: ${sweep.classifier.fractions}
       seed: ${sweep.seeds}
     cmd: python -m elscope.stages train classifier ${item.method} ${item.fraction} ${item.seed}
-    deps: *training
+    deps:
+      - data/gate.json
+      - src/elscope/data/augment.py
+      - src/elscope/data/blemishes.py
+      - src/elscope/data/designs.py
+      - src/elscope/data/fractions.py
+      - src/elscope/evaluation/assessment.py
+      - src/elscope/evaluation/cells.py
+      - src/elscope/evaluation/classes.py
+      - src/elscope/evaluation/figures.py
+      - src/elscope/imaging/cell.py
+      - src/elscope/inspection/readings.py
+      - src/elscope/networks/backbone.py
+      - src/elscope/networks/classifier.py
+      - src/elscope/networks/depthwise.py
+      - src/elscope/networks/fusion.py
+      - src/elscope/networks/losses.py
+      - src/elscope/networks/slim_vgg.py
+      - src/elscope/training/batches.py
+      - src/elscope/training/classifying.py
+      - src/elscope/training/export.py
+      - src/elscope/training/loop.py
+      - src/elscope/training/methods.py
     params:
       - profile
       - classifier

@@ -16,10 +16,10 @@ implants:
 sweep:
   seeds: [0]
   segmenter:
-    methods: [supervised, pvs3]
+    methods: [supervised, pvs3]  # and unimatch
     fractions: [0.05, 0.2, 1.0]
   classifier:
-    methods: [supervised]
+    methods: [supervised]  # and mean_teacher
     fractions: [0.2, 1.0]
   detectors: {}  # name: folder of Pascal VOC boxes, or {composed: data/cells} for no boxes of your own
 
@@ -45,21 +45,39 @@ segmenter:
     warmup: 0.05
     ema: 0.99
 
+# `elscope preset NAME` sets these to a paper's.
 classifier:
+  architecture: timm  # or fusion, or slim_vgg
   backbone:
     name: efficientnet_lite0  # any timm model
     weights: imagenet
     frozen_convolutions: 9
     frozen_depthwise: true
+  fusion:
+    second: null  # another backbone, with the four keys above
+    mixed_pooling: true
+    coordinate_attention: true
+  dropout: 0.0
+  encoder_from: null  # a segmenter's weights.safetensors
   size: 256
+  augmentation: elscope
   other_designs: 0.3
-  implanted_share: 0.2
+  implanted_share: 0.125
+  blemished_share: 0.125
+  implants_first: 0.0
+  unsure_floor: 0.6
+  class_weights: true
+  oversampling: null
+  balance_wafers: false
   miss_cost: 2.0  # a missed defect costs as much as this many false alarms
+  good_from: null
   training:
     steps: 900
     batch_size: 16
     optimizer: adamw
     learning_rate: 0.0007
+    final_learning_rate: 0.0
+    schedule: cosine
     weight_decay: 0.05
     warmup: 0.05
     ema: 0.99
@@ -90,6 +108,18 @@ methods:
     ramp_up: 0.15
     cutmix: 0.0
     mirrored_teacher: true
+    consistency: semice  # or mse
+  unimatch:
+    weight: 1.0
+    threshold: 0.95
+    labels_only: 0.4
+    ramp_up: 0.15
+    cutmix: 0.5
+    feature_dropout: 0.5
+  mean_teacher:
+    weight: 4.0
+    labels_only: 0.3
+    ramp_up: 0.2
 
 # For `elscope annotate`: docs/annotation.md. Lengths are in pixels of the autoencoder's input.
 annotation:
@@ -109,14 +139,14 @@ annotation:
   thresholding:
     ssim_window: 7
     darker_only: true
-    least_disparity: 0.2
+    least_disparity: 0.15
     adaptive_window: 17
-    adaptive_offset: 0.12
+    adaptive_offset: 0.08
     border: 10
     busbar_margin: 4
   outlining:
     radius: 8
-    min_points: 30
+    min_points: 50
     alpha: 0.2
 
 hardware:

@@ -19,9 +19,12 @@ for split in ("val", "test"):
     cells = surely_labelled(packaged_elpv().split(split))
     started = time.perf_counter()
     polygons = [polygons_of(annotator(path).mask, annotator.classes) for path in cells.paths()]
-    print(f"{split}: {(time.perf_counter() - started) / len(cells):.3f} s per cell, from file to polygons, one at a time")
+    print(
+        f"{split}: {(time.perf_counter() - started) / len(cells):.3f} s per cell, from file to polygons, one at a time"
+    )
     rows = cells.rows.assign(area=[sum(polygon.area for polygon in found) for found in polygons])
     for wafer, part in rows.groupby("wafer"):
         marked = (part["area"] > 0).groupby(part["label"]).mean()
         auroc = auroc_with_interval(part["label"] == 1, part["area"], part["module"])
-        print(f"  {wafer}: AUROC {auroc} on {len(part)} cells; polygons on {marked[0]:.0%} of good, {marked[1]:.0%} of defective")
+        print(f"  {wafer}: AUROC {auroc} on {len(part)} cells")
+        print(f"  {wafer}: polygons on {marked[0]:.0%} of the good cells, and {marked[1]:.0%} of the defective")

@@ -19,10 +19,10 @@ from elscope.data.elpv import packaged_elpv
 from elscope.evaluation.cells import Evidence, calibrate, for_each_image, score_cells
 from elscope.inspection.model import Model, ModelSpec
 from elscope.inspection.readings import defect_logit
+from elscope.training.classifying import classifier_recipe
 from elscope.training.export import export
 from elscope.training.hardware import start_fabric
 from elscope.training.loop import train
-from elscope.training.recipes import classifier_recipe
 
 SEEDS, START, ROUNDS, SIZE, STEPS = (0, 1, 2), 80, (80, 160), 160, 200
 
@@ -37,7 +37,7 @@ def learn(labelled, seed, *strategies):
     """Train on the cells at the positions `labelled`, note the scores, and return the doubt about every cell."""
     cells = replace(pool, rows=pool.rows.iloc[labelled])
     with tempfile.TemporaryDirectory() as scratch:
-        recipe = classifier_recipe(cells, cells.split("none"), small, 1, seed)
+        recipe = classifier_recipe(cells, cells.split("none"), small, None, 1, seed)
         network, _ = train(recipe, fabric, Path(scratch, "state.pt"), lambda history: None)
         spec = ModelSpec(task="classifier", run_id="", size=SIZE, classes=["defective"])
         export(network, spec, Path(scratch), [np.full((SIZE, SIZE), 150, np.uint8)])
@@ -46,9 +46,13 @@ def learn(labelled, seed, *strategies):
     calibration = calibrate(evidence["val"], small.miss_cost)
     scores = {split: score_cells(found, calibration).values["auroc"] for split, found in evidence.items()}
     defective = (cells.rows["label"] >= 0.5).mean()
-    results.extend({"labels": len(cells), "picks": name, "seed": seed, "defective": defective} | scores for name in strategies)
+    results.extend(
+        {"labels": len(cells), "picks": name, "seed": seed, "defective": defective} | scores for name in strategies
+    )
     print(results[-1], flush=True)
-    return lambda: np.array(for_each_image(pool, lambda cell: doubt([calibration.probability(defect_logit(model, cell), {})])))
+    return lambda: np.array(
+        for_each_image(pool, lambda cell: doubt([calibration.probability(defect_logit(model, cell), {})]))
+    )
 
 
 for seed in SEEDS:

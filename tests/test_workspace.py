@@ -9,7 +9,7 @@ import yaml
 from elscope.cli import main
 from elscope.config import load_params
 from elscope.errors import ElscopeError
-from elscope.workspace import switch_profile, widen_sweep
+from elscope.workspace import preset, set_params, switch_profile, widen_sweep
 
 from samples import GOOD
 from workspaces import CHECKOUT, Workspace
@@ -37,6 +37,25 @@ def test_profiles_switch_back_without_touching_other_edits(params):
     switch_profile(params, "smoke")
     switch_profile(params, "default")
     assert params.read_text() == edited
+
+
+def test_presets_switch_back(params):
+    before = load_params(params)
+    assert set_params(params, preset("elscope")) == []
+    set_params(params, preset("wang"))
+    assert load_params(params).classifier.fusion.second.name == "legacy_xception"
+    set_params(params, preset("elscope"))
+    assert load_params(params) == before
+
+
+def test_the_first_releases_params_keep_their_meaning_and_take_new_keys(tmp_path):
+    path = shutil.copy(CHECKOUT / "tests/released/params-0.1.yaml", tmp_path / "params.yaml")
+    classifier = load_params(path).classifier
+    assert (classifier.implanted_share, classifier.blemished_share, classifier.unsure_floor) == (0.2, 0, 0)
+    switch_profile(path, "smoke")
+    set_params(path, preset("bartler"))
+    params = load_params(path)
+    assert (params.annotation.autoencoder.training.steps, params.classifier.training.schedule) == (30, "step")
 
 
 def test_a_typo_is_named(params):

@@ -96,6 +96,8 @@ def _add_managing(commands: Any) -> None:
     init.add_argument("--profile", choices=_PROFILES, default="default")
 
     _command(commands, managing.profile, "switch params.yaml to a profile").add_argument("name", choices=_PROFILES)
+    preset = _command(commands, managing.preset, "set the classifier in params.yaml to a paper's")
+    preset.add_argument("name", choices=["elscope", "wang", "bartler", "otamendi"])
     ui = _command(commands, managing.ui, "open this workspace's runs in the MLflow UI")
     ui.add_argument("--port", type=int, default=5000)
     rollback = _command(commands, managing.rollback, "make the previous champion the champion again")

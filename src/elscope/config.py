@@ -39,8 +39,8 @@ class TaskSweep(Section, Generic[MethodName]):
 
 class Sweep(Section):
     seeds: Annotated[list[NonNegativeInt], Field(min_length=1)]
-    segmenter: TaskSweep[Literal["supervised", "pvs3"]]
-    classifier: TaskSweep[Literal["supervised"]]
+    segmenter: TaskSweep[Literal["supervised", "pvs3", "unimatch"]]
+    classifier: TaskSweep[Literal["supervised", "mean_teacher"]]
     detectors: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], Path]
 
 
@@ -54,11 +54,13 @@ class Backbone(Section):
 class Training(Section):
     steps: PositiveInt
     batch_size: Annotated[int, Field(ge=2)]  # batch norm fails on one pooled image
-    optimizer: Literal["adamw", "sgd"]
+    optimizer: Literal["adamw", "adam", "adagrad", "sgd"]
     learning_rate: PositiveFloat
     weight_decay: NonNegativeFloat
     warmup: Share
     ema: Annotated[float, Field(ge=0, lt=1)]
+    schedule: Literal["cosine", "step"] = "cosine"
+    final_learning_rate: NonNegativeFloat = 0
 
 
 class SegmenterParams(Section):
@@ -78,13 +80,37 @@ class SegmenterParams(Section):
         return self
 
 
+class Fusion(Section):
+    second: Backbone | None = None
+    mixed_pooling: bool = True
+    coordinate_attention: bool = True
+
+
 class ClassifierParams(Section):
+    architecture: Literal["timm", "fusion", "slim_vgg"] = "timm"
     backbone: Backbone
-    size: Side
+    fusion: Fusion = Fusion()
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0
+    encoder_from: Path | None = None
+    size: Annotated[int, Field(ge=64)]
+    augmentation: Literal["elscope", "wang", "bartler", "otamendi", "none"] = "elscope"
     other_designs: Share
     implanted_share: Annotated[float, Field(ge=0, le=0.5)]
+    blemished_share: Annotated[float, Field(ge=0, le=0.25)] = 0
+    implants_first: Annotated[float, Field(ge=0, lt=1)] = 0
+    unsure_floor: Share = 0
+    class_weights: bool = True
+    oversampling: PositiveFloat | None = None
+    balance_wafers: bool = False
     miss_cost: PositiveFloat
+    good_from: Annotated[float, Field(gt=0, lt=1)] | None = None
     training: Training
+
+    @model_validator(mode="after")
+    def _encoder_fits(self) -> Self:
+        if self.encoder_from and self.architecture != "timm":
+            raise ValueError("encoder_from needs the architecture timm")
+        return self
 
 
 class DetectorParams(Section):
@@ -106,7 +132,7 @@ class Outlining(Section):
     """Lengths are in pixels of the autoencoder's input."""
 
     radius: PositiveFloat = 8
-    min_points: PositiveInt = 30
+    min_points: PositiveInt = 50
     alpha: Annotated[float, Field(ge=0, le=2**0.5)] = 0.2
 
 
@@ -121,19 +147,35 @@ class SupervisedParams(Section):
     """The baseline has no settings of its own."""
 
 
-class Pvs3Params(Section):
+class Consistency(Section):
+    """What the semi-supervised methods share: how much unlabelled images count, and from when."""
+
     weight: NonNegativeFloat
-    positive_threshold: Share
-    negative_threshold: Share
     labels_only: Annotated[float, Field(ge=0, lt=1)]
     ramp_up: Share
+
+
+class Pvs3Params(Consistency):
+    positive_threshold: Share
+    negative_threshold: Share
     cutmix: Share
     mirrored_teacher: bool
+    consistency: Literal["semice", "mse"] = "semice"
+
+
+class UniMatchParams(Consistency):
+    threshold: Share
+    cutmix: Share
+    feature_dropout: Annotated[float, Field(ge=0, lt=1)]
 
 
 class Methods(Section):
     supervised: SupervisedParams
     pvs3: Pvs3Params
+    unimatch: UniMatchParams = UniMatchParams(
+        weight=1, labels_only=0.4, ramp_up=0.15, threshold=0.95, cutmix=0.5, feature_dropout=0.5
+    )
+    mean_teacher: Consistency = Consistency(weight=4, labels_only=0.3, ramp_up=0.2)
 
 
 class Hardware(Section):

@@ -31,9 +31,16 @@ methods.pvs3.labels_only: {default: 0.4, paper: 0.1}
 classifier.backbone.name: {default: efficientnet_lite0, paper: efficientnet_b1}
 classifier.backbone.frozen_convolutions: {default: 9, paper: 0}
 classifier.backbone.frozen_depthwise: {default: true, paper: false}
-classifier.size: {default: 256, smoke: 96}
+classifier.size: {default: 256, smoke: 96, paper: 240}
 classifier.other_designs: {default: 0.3, paper: 0.0}
-classifier.implanted_share: {default: 0.2, paper: 0.0}
+classifier.augmentation: {default: elscope, paper: otamendi}
+classifier.implanted_share: {default: 0.125, paper: 0.0}
+classifier.blemished_share: {default: 0.125, paper: 0.0}
+classifier.unsure_floor: {default: 0.6, paper: 1.0}
+classifier.class_weights: {default: true, paper: false}
+classifier.oversampling: {default: null, paper: 1.0}
+classifier.balance_wafers: {default: false, paper: true}
+classifier.good_from: {default: null, paper: 0.7}
 classifier.training.steps: {default: 900, smoke: 30, paper: 3200}
 classifier.training.learning_rate: {default: 0.0007, paper: 0.0003}
 

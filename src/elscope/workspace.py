@@ -4,9 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
-from functools import reduce
 from importlib.util import find_spec
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -68,12 +66,19 @@ def watch_datasets(pipeline: Path = Path("dvc.yaml")) -> None:
 
 def switch_profile(path: Path, name: str) -> list[str]:
     """Set the keys in which the present profile and `name` differ. Returns a line for each change."""
-    present = load_params(path).profile
-    wanted = {"profile": name}
-    for key, values in YAML().load(_PACKAGE / "profiles.yaml").items():
-        if (value := values.get(name, values["default"])) != values.get(present, values["default"]):
-            wanted[key] = value
-    return _set_params(path, wanted)
+    present = profile(load_params(path).profile)
+    return set_params(path, {key: value for key, value in profile(name).items() if value != present[key]})
+
+
+def profile(name: str) -> dict[str, Any]:
+    table = YAML(typ="safe").load(_PACKAGE / "profiles.yaml")
+    return {"profile": name} | {key: values.get(name, values["default"]) for key, values in table.items()}
+
+
+def preset(name: str) -> dict[str, Any]:
+    """The values that make the classifier a paper's, or elscope's own again."""
+    table = YAML(typ="safe").load(_PACKAGE / "presets.yaml")
+    return {f"classifier.{key}": values.get(name, values["elscope"]) for key, values in table.items()}
 
 
 def widen_sweep(path: Path, fractions: list[float], seeds: list[int]) -> list[str]:
@@ -83,22 +88,22 @@ def widen_sweep(path: Path, fractions: list[float], seeds: list[int]) -> list[st
     wanted: dict[str, Any] = {"sweep.seeds": sorted({*sweep.seeds, *seeds})}
     for task in TASKS:
         wanted[f"sweep.{task}.fractions"] = sorted({*written[task]["fractions"], *fractions})
-    return _set_params(path, wanted)
+    return set_params(path, wanted)
 
 
-def _set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
+def set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
     """Keeps the comments and the layout. If the result is not valid, the file stays as it was."""
     yaml = YAML()
     yaml.width = 200
     yaml.representer.add_representer(type(None), lambda out, _: out.represent_scalar("tag:yaml.org,2002:null", "null"))
     params, changes = yaml.load(path), []
+    defaults = load_params(path).model_dump(mode="json")  # for the keys that an earlier release's file lacks
     for key, value in wanted.items():
         *parents, leaf = key.split(".")
-        try:
-            section: Any = reduce(getitem, parents, params)
-            present = section[leaf]
-        except KeyError:
-            continue  # a file from an earlier release, which keeps that key's default
+        section, default = params, defaults
+        for parent in parents:
+            section, default = section.setdefault(parent, default[parent]), default[parent]
+        present = section.get(leaf, default[leaf])
         if present != value:
             changes.append(f"{key}: {present} -> {value}")
             if isinstance(value, list):

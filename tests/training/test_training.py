@@ -1,20 +1,24 @@
 import dataclasses
+import shutil
 
 import numpy as np
 import pytest
 import torch
 
 from elscope.config import Hardware, ImplantParams, load_params
+from elscope.data.elpv import packaged_elpv
 from elscope.data.implanted_set import build_implanted_set
 from elscope.errors import ElscopeError
 from elscope.inspection.model import ModelSpec
 from elscope.networks.segmenter import build_segmenter
 from elscope.training import loop
 from elscope.training.batches import Batch
+from elscope.training.classifying import classifier_recipe
 from elscope.training.export import check_export, export
 from elscope.training.hardware import start_fabric
-from elscope.training.methods import Pvs3, cutmix
-from elscope.training.recipes import classifier_recipe, segmenter_recipe
+from elscope.training.methods import MeanTeacher, Pvs3, UniMatch, cutmix, ramped_weight
+from elscope.training.segmenting import segmenter_recipe
+from elscope.workspace import preset, set_params
 
 from samples import RANDOM_LITE0
 from workspaces import CHECKOUT
@@ -50,9 +54,10 @@ def test_the_unlabelled_pool_holds_the_real_training_cells(recipe, few_cells):
 
 
 def test_a_classifier_gets_no_implant_of_a_cell_whose_label_is_withheld(few_cells, implanted):
-    real, made = classifier_recipe(few_cells, implanted, PARAMS.classifier, 0.3, 0).batches.labelled
+    real, made, blemished = classifier_recipe(few_cells, implanted, PARAMS.classifier, None, 0.3, 0).batches.labelled
     sources = dict(zip(implanted.paths(), implanted.rows["source"], strict=True))
     hosts = {few_cells.folder / sources[example.image] for example in made.examples}
+    hosts |= {example.image for example in blemished.examples}
     assert set() < hosts <= {example.image for example in real.examples} < set(few_cells.split("train").paths())
 
 
@@ -91,20 +96,99 @@ def test_the_teacher_averages_weights_and_batch_norm_statistics():
 
 def test_the_consistency_weight_ramps_up():
     params = PARAMS.methods.pvs3.model_copy(update={"weight": 2, "labels_only": 0.2, "ramp_up": 0.4})
-    assert [Pvs3(None, params).weight(at) for at in (0, 0.2, 0.4, 0.6, 1)] == pytest.approx([0, 0, 1, 2, 2])
+    assert [ramped_weight(params, at) for at in (0, 0.2, 0.4, 0.6, 1)] == pytest.approx([0, 0, 1, 2, 2])
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_pseudo_labels_lie_on_the_students_pixels(recipe, mirrored):
-    def by_pixel(images):
-        return torch.cat([images > 0.7, images <= 0.7], dim=1) * 30.0
-
     labelled, unlabelled = recipe(PARAMS.methods.pvs3).batches[5]
     same_views = Batch(labelled._replace(strong=labelled.weak), unlabelled._replace(strong=unlabelled.weak))
     params = PARAMS.methods.pvs3.model_copy(update={"mirrored_teacher": mirrored, "cutmix": 1})
     values = Pvs3(lambda *_: 0, params)(by_pixel, by_pixel, same_views, 1)
     assert values["pseudo_label_pass_rate"] == 1
     assert values["loss"] < 1e-6
+
+
+def by_pixel(images, repeated=0, dropout=0):
+    logits = torch.cat([images > 0.7, images <= 0.7], dim=1) * 30.0
+    return torch.cat([logits, logits[len(logits) - repeated :]])
+
+
+def test_unimatch_teaches_both_strong_views_with_the_weak_ones_labels(recipe):
+    params = PARAMS.methods.unimatch.model_copy(update={"cutmix": 1})
+    labelled, unlabelled = recipe(params).batches[5]
+    assert not torch.equal(unlabelled.strong, unlabelled.other_strong)
+
+    def loss(strong, other_strong):
+        batch = Batch(labelled, unlabelled._replace(strong=strong, other_strong=other_strong))
+        return UniMatch(lambda *_: 0, params)(by_pixel, None, batch, 1)["loss"]
+
+    same, opposite = unlabelled.weak, (unlabelled.weak <= 0.7).float()
+    assert [loss(same, same), loss(opposite, same), loss(same, opposite)] == pytest.approx(
+        [0, 30 / 4, 30 / 4], abs=1e-3
+    )
+
+
+def test_only_the_repeated_images_lose_features(recipe):
+    network, images = recipe(None).network.eval(), torch.rand(3, 1, 64, 64)
+    plain, repeated = network(images), network(images, 2, 0.5)
+    torch.testing.assert_close(repeated[:3], plain, rtol=1e-4, atol=1e-4)
+    assert not torch.allclose(repeated[3:], plain[1:], atol=1e-3)
+
+
+def test_mean_teacher_learns_from_cells_whose_label_is_withheld(few_cells, implanted):
+    params = PARAMS.methods.mean_teacher
+    batches = classifier_recipe(few_cells, implanted, PARAMS.classifier, params, 0.1, 0).batches
+    assert len(batches.unlabelled[0].examples) == len(few_cells.split("train"))
+    student, teacher = (lambda images, logit=logit: torch.full((len(images), 1), logit) for logit in (0.0, 30.0))
+    assert MeanTeacher(lambda *_: 0, params)(student, teacher, batches[899], 1)["loss"] == params.weight / 4
+
+
+@pytest.mark.parametrize(("name", "ratio"), [("bartler", 2), ("otamendi", 1)])
+def test_oversampling_reaches_its_ratio_and_loses_no_cell(implanted, name, ratio):
+    params = PARAMS.classifier.model_copy(
+        update={key: preset(name)[f"classifier.{key}"] for key in ("oversampling", "balance_wafers")}
+    )
+    examples = classifier_recipe(packaged_elpv(), implanted, params, None, 1, 0).batches.labelled[0].examples
+    defective = [example for example in examples if example.labels[0] >= 0.5]
+    assert len(examples) / len(defective) == pytest.approx(ratio + 1, abs=0.01)
+    assert len({example.image for example in examples}) == 1686
+    assert (
+        np.mean([example.is_mono for example in defective]) == pytest.approx(0.5, abs=0.01)
+    ) == params.balance_wafers
+
+
+def test_a_classifier_can_open_on_implants_alone(few_cells, implanted):
+    params = PARAMS.classifier.model_copy(update={"implants_first": 0.5, "size": 64})
+    batches = classifier_recipe(few_cells, implanted, params, None, 1, 0).batches
+    assert batches[449].labelled.labels.flatten().tolist() == [0] * 8 + [1] * 8
+    assert batches[450].labelled.labels.flatten().tolist() != [0] * 8 + [1] * 8
+
+
+@pytest.mark.parametrize("name", ["wang", "bartler", "otamendi"])
+def test_each_papers_classifier_trains_and_exports(few_cells, implanted, tmp_path, name):
+    path = shutil.copy(CHECKOUT / "params.yaml", tmp_path / "params.yaml")
+    set_params(path, preset(name))
+    small = {"size": 96, "backbone.weights": "random", "training.steps": 2, "training.batch_size": 4}
+    if name == "wang":
+        small |= {"fusion.second.weights": "random", "backbone.name": "resnet18"}
+    set_params(path, {f"classifier.{key}": value for key, value in small.items()})
+    recipe = classifier_recipe(few_cells, implanted, load_params(path).classifier, None, 1, 0)
+    network, history = loop.train(recipe, start_fabric(CPU), tmp_path / "state.pt", lambda _: None)
+    spec = ModelSpec(task="classifier", run_id="a", size=96, classes=["defective"])
+    assert len(history) == 2
+    assert (
+        export(network, spec, tmp_path, [np.random.default_rng(0).integers(255, size=(96, 96), dtype=np.uint8)]) < 1e-3
+    )
+
+
+def test_the_schedules():
+    cosine = PARAMS.classifier.training.model_copy(
+        update={"steps": 100, "learning_rate": 1, "final_learning_rate": 0.2}
+    )
+    assert [loop.learning_rate(step, cosine) for step in (0, 50, 100)] == pytest.approx([0.2, 0.6, 0.2])
+    stepped = cosine.model_copy(update={"schedule": "step"})
+    assert [loop.learning_rate(step, stepped) for step in (49, 50)] == pytest.approx([1, 0.1])
 
 
 def test_cutmix_moves_images_and_targets_alike():

@@ -1,4 +1,4 @@
-"""init, profile, ui and rollback."""
+"""init, profile, preset, ui and rollback."""
 
 import argparse
 import os
@@ -20,6 +20,13 @@ def profile(arguments: argparse.Namespace) -> None:
     from elscope.workspace import switch_profile
 
     print("\n".join(switch_profile(Path("params.yaml"), arguments.name)) or f"The profile is {arguments.name} already.")
+
+
+def preset(arguments: argparse.Namespace) -> None:
+    from elscope import workspace
+
+    changes = workspace.set_params(Path("params.yaml"), workspace.preset(arguments.name))
+    print("\n".join(changes) or f"The classifier is {arguments.name}'s already.")
 
 
 def ui(arguments: argparse.Namespace) -> None:

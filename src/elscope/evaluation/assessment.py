@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from elscope.config import ClassifierParams
 from elscope.data.manifest import Manifest
 from elscope.evaluation import figures
 from elscope.evaluation.cells import Evidence, calibrate, reported_splits, score_cells
@@ -29,11 +30,11 @@ def assess_segmenter(run: Path, cells: Manifest, masked: Manifest, false_alarms:
     return {split: found.values for split, found in scores.items()}
 
 
-def assess_classifier(run: Path, cells: Manifest, miss_cost: float) -> Metrics:
+def assess_classifier(run: Path, cells: Manifest, params: ClassifierParams) -> Metrics:
     model = Model(run / "model")
     evidence = {split: Evidence.gather(cells.split(split), model) for split in reported_splits(cells)}
     val = evidence["val"]
-    model.spec.calibration = calibration = calibrate(val, miss_cost)
+    model.spec.calibration = calibration = calibrate(val, params.miss_cost, params.good_from)
     model.spec.thresholds = val.classes.best_thresholds() if val.classes else {}
     model.spec.write(run / "model" / SPEC_FILE)
     scores = {split: score_cells(found, calibration) for split, found in evidence.items()}

@@ -73,8 +73,11 @@ def for_each_image(cells: Manifest, work: Callable[[np.ndarray], Outcome]) -> li
     return on_all_cores(lambda path: work(read_image(path)), cells.paths())
 
 
-def calibrate(evidence: Evidence, miss_cost: float) -> Calibration:
-    """Platt scaling of the logit and the log areas. No weight is negative: a defect never reassures."""
+def calibrate(evidence: Evidence, miss_cost: float, good_from: float | None = None) -> Calibration:
+    """Platt scaling of the logit and the log areas. No weight is negative: a defect never reassures.
+
+    The threshold is the cheapest, unless a cell must be good with the probability `good_from` to pass.
+    """
     if not evidence.has_both_states:
         return Calibration()
     classes = list(evidence.areas[0])
@@ -88,11 +91,12 @@ def calibrate(evidence: Evidence, miss_cost: float) -> Calibration:
 
     bounds = [(None, None), (1e-3, None)] + [(0, None)] * len(classes)
     weights = minimize(loss_and_gradient, np.zeros(len(bounds)), jac=True, bounds=bounds).x
+    cheapest = cheapest_threshold(evidence.defective, expit(features @ weights), miss_cost)
     return Calibration(
         intercept=weights[0],
         logit_weight=weights[1],
         area_weights=dict(zip(classes, weights[2:], strict=True)),
-        threshold=cheapest_threshold(evidence.defective, expit(features @ weights), miss_cost),
+        threshold=1 - good_from if good_from else cheapest,
     )
 
 

@@ -27,9 +27,9 @@ class Thresholding(Section):
 
     ssim_window: Window = 7
     darker_only: bool = True
-    least_disparity: Share = 0.2
+    least_disparity: Share = 0.15
     adaptive_window: Window = 17
-    adaptive_offset: Share = 0.12
+    adaptive_offset: Share = 0.08
     border: NonNegativeInt = 10
     busbar_margin: NonNegativeInt = 4
 

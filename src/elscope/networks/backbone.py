@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
@@ -48,10 +49,13 @@ class GreyNetwork(nn.Module):
         return self
 
     def forward(self, images: Tensor) -> Tensor:
+        return self.body(self.as_colour(images))
+
+    def as_colour(self, images: Tensor) -> Tensor:
         colour = ((images - _MEAN) / _SPREAD).expand(-1, 3, -1, -1)
         if self.training or not torch.onnx.is_in_onnx_export():
             colour = colour.contiguous(memory_format=torch.channels_last)
-        return self.body(colour)
+        return colour
 
 
 def require_timm_model(name: str) -> None:
@@ -97,6 +101,18 @@ def load_local_weights(encoder: nn.Module, params: Backbone, head: tuple[str, ..
             f"{len(unfit)} tensors are missing or of another shape, such as {unfit[0]}"
         )
     encoder.load_state_dict(state | {name: tensors[name] for name in needed})
+
+
+def load_segmenters_encoder(encoder: nn.Module, path: Path, name: str) -> None:
+    """Overwrite the layers that a trained segmenter's encoder has. It lacks the last ones, which stay as they are."""
+    if not path.is_file():
+        raise ElscopeError(f"{path}: no such file. Train that segmenter first, with `dvc repro segmenter`.")
+    state = encoder.state_dict()
+    tensors = {re.sub(r"^body\.encoder\.(model\.)?", "", key): value for key, value in _read_tensors(path).items()}
+    shared = {key: value for key, value in tensors.items() if key in state}
+    if not shared or any(value.shape != state[key].shape for key, value in shared.items()):
+        raise ElscopeError(f"{path} is not a segmenter on {name}")
+    encoder.load_state_dict(state | shared)
 
 
 def _packaged_lite0() -> dict[str, Tensor]:

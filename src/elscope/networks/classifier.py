@@ -1,29 +1,49 @@
-"""Any timm backbone as a cell classifier, by name."""
+"""Cell classifiers, by name."""
 
 from typing import Any
 
 import timm
+from torch import nn
 
-from elscope.config import Backbone
+from elscope.config import Backbone, ClassifierParams
 from elscope.networks.backbone import (
     GreyNetwork,
     comes_from_hub,
     explaining_downloads,
     load_local_weights,
+    load_segmenters_encoder,
     require_timm_model,
 )
+from elscope.networks.fusion import FusionNetwork
+from elscope.networks.slim_vgg import SlimVgg
 
 
-def build_classifier(backbone: Backbone, size: int, outputs: int = 1) -> GreyNetwork:
+def build_classifier(params: ClassifierParams, outputs: int = 1) -> nn.Module:
     """A network from images (N, 1, size, size) to logits (N, outputs): of being defective, then of each class."""
-    require_timm_model(backbone.name)
-    config = timm.get_pretrained_cfg(backbone.name)
-    sized: dict[str, Any] = {"img_size": size} if config and config.fixed_input_size else {}
-    with explaining_downloads(backbone):
-        body: Any = timm.create_model(backbone.name, pretrained=comes_from_hub(backbone), num_classes=outputs, **sized)
-    head = body.pretrained_cfg["classifier"]
-    load_local_weights(body, backbone, head=(head,) if isinstance(head, str) else tuple(head))
+    if params.architecture == "slim_vgg":
+        return SlimVgg(params.size, outputs, params.dropout)
+    if params.architecture == "fusion":
+        backbones = filter(None, [params.backbone, params.fusion.second])
+        branches = [_timm_network(one, params.size, num_classes=0) for one in backbones]
+        return FusionNetwork(branches, params.fusion, params.size, outputs, params.dropout)
+
+    network = _timm_network(params.backbone, params.size, num_classes=outputs, drop_rate=params.dropout)
+    body: Any = network.body
+    if params.encoder_from:
+        load_segmenters_encoder(body, params.encoder_from, params.backbone.name)
     # timm scales some heads by their number of outputs, which makes a single logit start out huge.
     for tensor in body.get_classifier().parameters():
         tensor.detach().normal_(0, 0.01)
+    return network
+
+
+def _timm_network(backbone: Backbone, size: int, **options: Any) -> GreyNetwork:
+    require_timm_model(backbone.name)
+    config = timm.get_pretrained_cfg(backbone.name)
+    if config and config.fixed_input_size:
+        options["img_size"] = size
+    with explaining_downloads(backbone):
+        body: Any = timm.create_model(backbone.name, pretrained=comes_from_hub(backbone), **options)
+    head = body.pretrained_cfg["classifier"]
+    load_local_weights(body, backbone, head=(head,) if isinstance(head, str) else tuple(head))
     return GreyNetwork(body, body, backbone)

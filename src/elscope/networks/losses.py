@@ -34,6 +34,12 @@ def semi_ce(student_logits: Tensor, teacher: Tensor, positive_from: float, negat
     return SemiCE(positive, negative, confident.float().mean())
 
 
+def pseudo_label_loss(student_logits: Tensor, targets: Tensor, threshold: float) -> Tensor:
+    """Cross-entropy against the targets' likeliest class where they are sure of it, averaged over all pixels."""
+    confidence, pseudo_label = targets.max(dim=1, keepdim=True)
+    return (-student_logits.float().log_softmax(dim=1).gather(1, pseudo_label) * (confidence >= threshold)).mean()
+
+
 def mask_loss(logits: Tensor, masks: Tensor, dice_weight: float, ignore: int) -> Tensor:
     """Cross-entropy plus soft Dice over the defect classes, which keeps thin cracks from being outvoted."""
     log_p = logits.float().log_softmax(dim=1)

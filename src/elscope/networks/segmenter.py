@@ -4,11 +4,27 @@ from typing import Any
 
 import segmentation_models_pytorch as smp
 import timm
-from torch import nn
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
 
 from elscope.config import Backbone
 from elscope.errors import ElscopeError
 from elscope.networks.backbone import GreyNetwork, comes_from_hub, explaining_downloads, load_local_weights
+
+
+class Segmenter(GreyNetwork):
+    def forward(self, images: Tensor, repeated: int = 0, dropout: float = 0) -> Tensor:
+        """For UniMatch, the last `repeated` images are decoded once more, with channels of their features dropped."""
+        if not repeated:
+            return super().forward(images)
+        body: Any = self.body
+        levels = body.encoder(self.as_colour(images))
+        levels = [
+            torch.cat([one, F.dropout2d(one[-repeated:], dropout) if one.numel() else one[-repeated:]])
+            for one in levels
+        ]
+        return body.segmentation_head(body.decoder(levels))
 
 
 def slim_unet(encoder_name: str, encoder_weights: str | bool | None, classes: int) -> nn.Module:
@@ -25,7 +41,7 @@ ARCHITECTURES = {"SlimUnet": slim_unet} | {
 }
 
 
-def build_segmenter(architecture: str, backbone: Backbone, classes: int) -> GreyNetwork:
+def build_segmenter(architecture: str, backbone: Backbone, classes: int) -> Segmenter:
     """A network from images (N, 1, H, W) to logits (N, classes, H, W); class 0 is the background."""
     build = {name.lower(): build for name, build in ARCHITECTURES.items()}.get(architecture.lower())
     if build is None:
@@ -38,7 +54,7 @@ def build_segmenter(architecture: str, backbone: Backbone, classes: int) -> Grey
         body: Any = build(encoder_name=backbone.name, encoder_weights=weights, classes=classes)
     load_local_weights(body.encoder.model if from_timm else body.encoder, backbone)
     _start_as_background(body.segmentation_head)
-    return GreyNetwork(body, body.encoder, backbone)
+    return Segmenter(body, body.encoder, backbone)
 
 
 def _start_as_background(head: nn.Module) -> None:

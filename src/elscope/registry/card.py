@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from elscope.files import write_text
 from elscope.inspection.model import ModelSpec
@@ -46,8 +46,7 @@ _SMOKE = "**A smoke model only proves that the pipeline runs. Do not inspect wit
 
 
 def write_card(model: Path, record: RunRecord, spec: ModelSpec) -> None:
-    texts, backbone = _TEXTS[record.task], record.params[record.task].get("backbone")
-    start = f"{backbone['name']}, starting from weights `{backbone['weights']}`" if backbone else "none"
+    texts = _TEXTS[record.task]
     splits = [record.metrics["val"], record.metrics.get("test", {})]
     scores = "\n".join(
         f"| {_as_text(name)} | " + " | ".join(f"{split[name]:.3f}" if name in split else "" for split in splits) + " |"
@@ -70,7 +69,7 @@ It supports an inspector's judgement, and certifies nothing.
 | Classes | {_as_text(", ".join(spec.classes))} |
 | Input | float32 (N, 1, {spec.size}, {spec.size}) from 0 to 1, 95th percentile at 0.8{upright} |
 | Output | {texts.output} |
-| Backbone | {start} |
+| Network | {_network(record.params[record.task])} |
 | Training | {record.method}, {record.labelled_images} labelled images, {record.hardware} |
 | Data | {_as_text(record.dataset.credit or record.dataset.name)} |
 | Data licence | {_as_text(record.dataset.licence or "not stated")} |
@@ -92,6 +91,17 @@ The data's licence may bind the use of this model. Other cameras, cell designs a
 its scores: check it on your own images before you rely on it.
 """
     write_text(model / CARD_FILE, card)
+
+
+def _network(params: dict[str, Any]) -> str:
+    architecture = params.get("architecture", "timm")
+    if architecture == "slim_vgg" or "backbone" not in params:
+        return f"{params.get('architecture', 'autoencoder')}, starting from random weights"
+    backbones = filter(None, [params["backbone"], architecture == "fusion" and params["fusion"]["second"]])
+    starts = " and ".join(
+        f"{one['name']} from weights `{params.get('encoder_from') or one['weights']}`" for one in backbones
+    )
+    return starts if architecture == "timm" else f"{architecture} on {starts}"
 
 
 def _as_text(text: str) -> str:

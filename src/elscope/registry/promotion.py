@@ -68,7 +68,7 @@ class Registry:
             f"Roll back again to return to version {champion.version}."
         )
 
-    def export(self, miss_cost: float, false_alarms: float) -> Champions:
+    def export(self, miss_cost: float, false_alarms: float, good_from: float | None = None) -> Champions:
         """Write the champions to models/, with the thresholds and calibration that join their outputs."""
         chosen = {}
         for task in TASKS:
@@ -85,7 +85,7 @@ class Registry:
             classifier=chosen["classifier"],
             segmenter=chosen["segmenter"],
             thresholds=thresholds,
-            calibration=calibrate(evidence, miss_cost),
+            calibration=calibrate(evidence, miss_cost, good_from),
         )
         champions.write(self.models / INDEX_FILE)
         for task in TASKS:

@@ -24,6 +24,7 @@ class RunRecord(Stored):
     val_hash: str  # scores are comparable only where this is equal
     git_commit: str
     started: float  # Unix time
+    variant: str = ""  # tells apart the study's runs of one method
     seconds: float = 0
     hardware: str = ""
     labelled_images: int = 0
@@ -37,7 +38,9 @@ class RunRecord(Stored):
 
     @property
     def name(self) -> str:
-        name = f"{self.task}-{self.method}-{self.fraction * 100:g}%-seed{self.seed}"
+        name = f"{self.task}-{self.method}-{self.fraction * 100:g}%-seed{self.seed}" + f"-{self.variant}" * bool(
+            self.variant
+        )
         return name if self.profile == "default" else f"{name}-{self.profile}"
 
     @property

@@ -5,6 +5,7 @@ from torch import nn
 from elscope.config import Params
 from elscope.data.boxes import read_boxed_photos
 from elscope.data.composed import Composer
+from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
 from elscope.evaluation.boxes import assess_detector
@@ -35,6 +36,8 @@ def main(params: Params, name: str) -> None:
 
     boxes_hash = digest(part for photo in photos for part in (photo.path, str(photo.boxes.tolist())))
     record = new_record(
+        GatePass.read(paths.GATE),
+        cells.description,
         task="detector",
         method=name,
         fraction=1,

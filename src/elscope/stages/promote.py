@@ -37,7 +37,9 @@ def changing_champions(params: Params) -> Iterator[Registry]:
     cells = Manifest.read(paths.CELLS)
     with Registry.locked(paths.MODELS, cells, with_masks(cells, Manifest.read(paths.IMPLANTED))) as registry:
         yield registry
-        champions = registry.export(params.classifier.miss_cost, params.segmenter.false_alarms)
+        champions = registry.export(
+            params.classifier.miss_cost, params.segmenter.false_alarms, params.classifier.good_from
+        )
         classifier, segmenter = (Model(paths.MODELS / getattr(champions, task).folder) for task in TASKS)
     evidence = {
         split: Evidence.gather(cells.split(split), classifier, segmenter, champions.thresholds)

@@ -28,9 +28,7 @@ from elscope.training.loop import History, Recipe, train
 _HEADLINES = {"score", "auroc", "balanced_error", "class_auroc", "implanted_miou", "human_miou", "real_auroc"}
 
 
-def new_record(gate: GatePass | None = None, dataset: Description | None = None, **fields: Any) -> RunRecord:
-    """By default, for a run on the data that has passed the pipeline's gate."""
-    gate, dataset = gate or GatePass.read(paths.GATE), dataset or Description.read(paths.CELLS / "dataset.json")
+def new_record(gate: GatePass, dataset: Description, **fields: Any) -> RunRecord:
     lineage: dict[str, Any] = {"data_hash": gate.data_hash, "val_hash": gate.val_hash, "git_commit": git_commit()}
     return RunRecord(id=uuid.uuid4().hex[:12], started=time.time(), dataset=dataset, **lineage | fields)
 

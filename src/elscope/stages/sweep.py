@@ -14,7 +14,8 @@ from elscope.stages import paths
 def finished_runs(params: Params) -> dict[Path, RunRecord]:
     """By folder, in the sweep's order. Folders that an earlier sweep or other data left behind do not count."""
     data_hash = GatePass.read(paths.GATE).data_hash
-    records = [(path.parents[1], RunRecord.read(path)) for path in paths.RUNS.glob(f"*/*/model/{RECORD_FILE}")]
+    files = [path for task in TASKS for path in (paths.RUNS / task).glob(f"*/model/{RECORD_FILE}")]
+    records = [(path.parents[1], RunRecord.read(path)) for path in files]
     # 1 and 1.0 give two folders for one fraction; the later run is the current one.
     found = {
         (record.task, record.method, record.fraction, record.seed): (folder, record)

@@ -1,8 +1,12 @@
 """Train, export and score one classifier or segmenter."""
 
+from dataclasses import dataclass
+from pathlib import Path
+
 from torch import nn
 
 from elscope.config import Params, Task
+from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest, with_masks
 from elscope.evaluation.assessment import assess_classifier, assess_segmenter
 from elscope.imaging.cell import prepare
@@ -12,46 +16,65 @@ from elscope.registry.card import write_card
 from elscope.registry.record import RunRecord
 from elscope.stages import paths
 from elscope.stages.running import Run, new_record
+from elscope.training.classifying import classifier_recipe, has_exclusive_classes
 from elscope.training.export import export
-from elscope.training.recipes import classifier_recipe, has_exclusive_classes, segmenter_recipe
+from elscope.training.segmenting import segmenter_recipe
 
 
 def main(params: Params, task: Task, method: str, fraction: str, seed: str) -> None:
+    trainer = Trainer(params, Manifest.read(paths.CELLS), Manifest.read(paths.IMPLANTED), GatePass.read(paths.GATE))
     folder = paths.RUNS / task / f"{method}-{fraction}-seed{seed}"
-    cells, implanted = Manifest.read(paths.CELLS), Manifest.read(paths.IMPLANTED)
-    masked = with_masks(cells, implanted)
-    if task == "segmenter":
-        pvs3 = params.methods.pvs3 if method == "pvs3" else None
-        recipe = segmenter_recipe(cells, masked, params.segmenter, pvs3, float(fraction), int(seed))
-    else:
-        recipe = classifier_recipe(cells, implanted, params.classifier, float(fraction), int(seed))
+    trainer.complete(trainer.plan(folder, task, method, float(fraction), int(seed)))
 
-    def finish(network: nn.Module, record: RunRecord) -> None:
-        size = getattr(params, task).size
-        classes = masked.description.mask_classes if task == "segmenter" else ["defective", *cells.description.classes]
-        samples = [prepare(read_image(path), size) for path in masked.split("val").paths()[:4]]
+
+@dataclass(frozen=True)
+class Trainer:
+    params: Params
+    cells: Manifest
+    implanted: Manifest
+    gate: GatePass
+
+    def plan(self, folder: Path, task: Task, method: str, fraction: float, seed: int, variant: str = "") -> Run:
+        used = self.params.model_dump(
+            mode="json", include={"data": True, "implants": True, task: True, "methods": {method}}
+        )
+        fields = {"task": task, "method": method, "fraction": fraction, "seed": seed, "variant": variant}
+        return Run(
+            folder, new_record(self.gate, self.cells.description, profile=self.params.profile, params=used, **fields)
+        )
+
+    def complete(self, run: Run) -> None:
+        params, record = self.params, run.record
+        semi = getattr(params.methods, record.method) if record.method != "supervised" else None
+        if record.task == "segmenter":
+            recipe = segmenter_recipe(self.cells, self._masked, params.segmenter, semi, record.fraction, record.seed)
+        else:
+            recipe = classifier_recipe(
+                self.cells, self.implanted, params.classifier, semi, record.fraction, record.seed
+            )
+        record.labelled_images = recipe.labelled_images
+        run.complete(recipe, params.hardware, lambda network, record: self._finish(network, record, run.folder))
+
+    @property
+    def _masked(self) -> Manifest:
+        return with_masks(self.cells, self.implanted)
+
+    def _finish(self, network: nn.Module, record: RunRecord, folder: Path) -> None:
+        cells, is_segmenter = self.cells, record.task == "segmenter"
         spec = ModelSpec(
-            task=task,
+            task=record.task,
             run_id=record.id,
-            size=size,
-            classes=classes,
-            exclusive=task == "classifier" and has_exclusive_classes(cells),
+            size=getattr(self.params, record.task).size,
+            classes=self._masked.description.mask_classes
+            if is_segmenter
+            else ["defective", *cells.description.classes],
+            exclusive=not is_segmenter and has_exclusive_classes(cells),
             cell_shapes=cells.description.cell_shapes,
         )
+        samples = [prepare(read_image(path), spec.size) for path in self._masked.split("val").paths()[:4]]
         record.export_difference = export(network, spec, folder / "model", samples)
-        if task == "segmenter":
-            record.metrics = assess_segmenter(folder, cells, masked, params.segmenter.false_alarms)
+        if is_segmenter:
+            record.metrics = assess_segmenter(folder, cells, self._masked, self.params.segmenter.false_alarms)
         else:
-            record.metrics = assess_classifier(folder, cells, params.classifier.miss_cost)
+            record.metrics = assess_classifier(folder, cells, self.params.classifier)
         write_card(folder / "model", record, spec)
-
-    record = new_record(
-        task=task,
-        method=method,
-        fraction=fraction,
-        seed=seed,
-        profile=params.profile,
-        params=params.model_dump(include={"data": True, "implants": True, task: True, "methods": {method}}),
-        labelled_images=recipe.labelled_images,
-    )
-    Run(folder, record).complete(recipe, params.hardware, finish)

@@ -3,7 +3,7 @@
 So a resumed run sees what an unbroken one would, and every method sees the same labelled images.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -24,6 +24,7 @@ class Example(NamedTuple):
     image: Path
     mask: Path | None = None
     labels: tuple[float, ...] = ()  # of being defective, then of each class; NaN where not known
+    is_mono: bool = False
 
 
 class Images(NamedTuple):
@@ -31,6 +32,7 @@ class Images(NamedTuple):
     strong: Tensor
     masks: Tensor  # (N, H, W)
     labels: Tensor  # (N, 1 + classes)
+    other_strong: Tensor | None = None
 
 
 class Batch(NamedTuple):
@@ -44,6 +46,7 @@ class Pool:
 
     examples: Sequence[Example]
     per_batch: int
+    alter: Callable[[np.ndarray, bool, np.random.Generator], np.ndarray] | None = None  # given the cell and is_mono
 
 
 def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
@@ -51,38 +54,48 @@ def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
         return list(map(Example, manifest.paths()))
     labels = np.column_stack([manifest.rows["label"], manifest.class_table()]).tolist()
     masks = [manifest.folder / name if name else None for name in manifest.rows["mask"]]
-    return list(map(Example, manifest.paths(), masks, map(tuple, labels)))
+    return list(map(Example, manifest.paths(), masks, map(tuple, labels), manifest.rows["wafer"] == "mono"))
 
 
 @dataclass(frozen=True)
 class Batches(Dataset[Batch]):
     labelled: Sequence[Pool]
-    unlabelled: Sequence[Pool]
-    unlabelled_from: int  # the first step that gets unlabelled images
     augment: Augmenter
     size: int
     seed: int
+    unlabelled: Sequence[Pool] = ()
+    unlabelled_from: int = 0  # the first step that gets unlabelled images
+    two_strong_views: bool = False  # of those
+    opening: Sequence[Pool] = ()  # in place of `labelled`, for the first steps
+    opening_steps: int = 0
 
     def __getitem__(self, step: int) -> Batch:
-        labelled = self._draw(self.labelled, step, stream=0)
+        labelled = self._draw(self.opening if step < self.opening_steps else self.labelled, step, stream=0)
         if not self.unlabelled or step < self.unlabelled_from:
             return Batch(labelled, None)
         return Batch(labelled, self._draw(self.unlabelled, step - self.unlabelled_from, stream=1))
 
     def _draw(self, pools: Sequence[Pool], step: int, stream: int) -> Images:
-        examples = []
+        rng, views, labels = np.random.default_rng([self.seed, stream, step]), [], []
         for pool in pools:
             for position in range(step * pool.per_batch, (step + 1) * pool.per_batch):
                 epoch, index = divmod(position, len(pool.examples))
-                examples.append(pool.examples[_shuffled(len(pool.examples), self.seed, stream, epoch)[index]])
-        rng = np.random.default_rng([self.seed, stream, step])
-        views = [self.augment(*_load(example.image, example.mask, self.size), rng) for example in examples]
+                example = pool.examples[_shuffled(len(pool.examples), self.seed, stream, epoch)[index]]
+                cell, mask = _load(example.image, example.mask, self.size)
+                views.append(self.augment(pool.alter(cell, example.is_mono, rng) if pool.alter else cell, mask, rng))
+                labels.append(example.labels)
+        others = [self.augment.strong(view.weak) for view in views] if stream and self.two_strong_views else []
         return Images(
-            weak=torch.from_numpy(np.stack([view.weak for view in views]))[:, None] / 255,
-            strong=torch.from_numpy(np.stack([view.strong for view in views]))[:, None] / 255,
+            weak=_as_images([view.weak for view in views]),
+            strong=_as_images([view.strong for view in views]),
             masks=torch.from_numpy(np.stack([view.mask for view in views])).long(),
-            labels=torch.tensor([example.labels for example in examples], dtype=torch.float32),
+            labels=torch.tensor(labels, dtype=torch.float32),
+            other_strong=_as_images(others) if others else None,
         )
+
+
+def _as_images(cells: list[np.ndarray]) -> Tensor:
+    return torch.from_numpy(np.stack(cells))[:, None] / 255
 
 
 @lru_cache(maxsize=16)

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -102,9 +103,12 @@ def train(
 
 
 def learning_rate(step: int, params: Training) -> float:
-    """A linear warm-up, then half a cosine."""
+    """A linear warm-up, then half a cosine, or a tenth of the rate for the second half."""
     rise = min(1.0, (step + 1) / max(1.0, params.warmup * params.steps))
-    return params.learning_rate * rise * (1 + math.cos(math.pi * step / params.steps)) / 2
+    if params.schedule == "step":
+        return rise * params.learning_rate * (1 if 2 * step < params.steps else 0.1)
+    fall = (1 + math.cos(math.pi * step / params.steps)) / 2
+    return rise * (params.final_learning_rate + (params.learning_rate - params.final_learning_rate) * fall)
 
 
 @torch.no_grad()
@@ -117,6 +121,10 @@ def update_teacher(teacher: nn.Module, student: nn.Module, decay: float) -> None
 
 def _optimizer(network: nn.Module, params: Training) -> torch.optim.Optimizer:
     weights = [weight for weight in network.parameters() if weight.requires_grad]
-    if params.optimizer == "sgd":
-        return torch.optim.SGD(weights, params.learning_rate, momentum=0.9, weight_decay=params.weight_decay)
-    return torch.optim.AdamW(weights, params.learning_rate, weight_decay=params.weight_decay, fused=True)
+    optimizers: dict[str, Callable[..., torch.optim.Optimizer]] = {
+        "adamw": partial(torch.optim.AdamW, fused=True),
+        "adam": partial(torch.optim.Adam, fused=True),
+        "adagrad": torch.optim.Adagrad,
+        "sgd": partial(torch.optim.SGD, momentum=0.9),
+    }
+    return optimizers[params.optimizer](weights, params.learning_rate, weight_decay=params.weight_decay)

@@ -21,6 +21,6 @@ def autoencoder_recipe(good: Manifest, params: AnnotationParams, seed: int) -> R
         return {"loss": 1 - likeness, "ssim": likeness}
 
     pools = [Pool(examples_of(good, labelled=False), training.batch_size)]
-    batches = Batches(pools, [], 0, Augmenter(None, other_designs=0), size, seed)
+    batches = Batches(pools, Augmenter(None, other_designs=0), size, seed)
     torch.manual_seed(seed)
     return Recipe(Autoencoder(size, params.autoencoder.latent), step, batches, training, seed, len(good))
