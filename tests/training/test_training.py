@@ -6,6 +6,7 @@ import pytest
 import torch
 
 from elscope.config import Hardware, ImplantParams, load_params
+from elscope.data.augment import Augmenter
 from elscope.data.elpv import packaged_elpv
 from elscope.data.implanted_set import build_implanted_set
 from elscope.errors import ElscopeError
@@ -180,6 +181,14 @@ def test_each_papers_classifier_trains_and_exports(few_cells, implanted, tmp_pat
     assert (
         export(network, spec, tmp_path, [np.random.default_rng(0).integers(255, size=(96, 96), dtype=np.uint8)]) < 1e-3
     )
+
+
+def test_a_crop_can_be_made_to_hold_a_small_defect():
+    cell, mask = np.full((256, 256), 200, np.uint8), np.zeros((256, 256), np.uint8)
+    mask[125:131, 30:36] = 2
+    augment, rng = Augmenter(64, other_designs=0), np.random.default_rng(0)
+    held = [np.mean([augment(cell, mask, rng, chance).mask.any() for _ in range(30)]) for chance in (0, 1)]
+    assert held[0] < 0.5 < held[1] == 1
 
 
 def test_the_schedules():

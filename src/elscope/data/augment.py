@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from elscope.data.designs import redesign
+from elscope.data.manifest import IGNORE
 
 Style = tuple[list[Any], list[Any]]  # what moves pixels, and what changes their values
 
@@ -28,7 +29,10 @@ class Augmenter:
         self.other_designs = other_designs
         self.geometry, self.camera = map(albu.Compose, _STYLES[style]())
 
-    def __call__(self, cell: np.ndarray, mask: np.ndarray | None, rng: np.random.Generator) -> Views:
+    def __call__(
+        self, cell: np.ndarray, mask: np.ndarray | None, rng: np.random.Generator, on_defect: float = 0
+    ) -> Views:
+        """`on_defect` is the chance that the crop is made to hold a defect."""
         self.geometry.set_random_seed(int(rng.integers(2**31)))
         self.camera.set_random_seed(int(rng.integers(2**31)))
         mask = np.zeros_like(cell) if mask is None else mask
@@ -37,6 +41,8 @@ class Augmenter:
             cell, mask = redesign(cell, mask, 0.07 if self.crop else 0.24, rng)
         moved = self.geometry(image=cell, mask=mask)
         window = self._window(len(cell), rng)
+        if on_defect and rng.random() < on_defect:
+            window = self._window_on_defect(moved["mask"], rng) or window
         weak = np.ascontiguousarray(moved["image"][window])
         return Views(weak, self.strong(weak), moved["mask"][window])
 
@@ -48,6 +54,15 @@ class Augmenter:
         crop = self.crop or size
         slack = size - crop
         top, left = np.clip(rng.uniform(-0.5, 1.5, 2) * slack, 0, slack).astype(int)
+        return slice(top, top + crop), slice(left, left + crop)
+
+    def _window_on_defect(self, mask: np.ndarray, rng: np.random.Generator) -> tuple[slice, slice] | None:
+        """Each of the mask's classes is as likely, however small (as in nnU-Net)."""
+        classes, crop = np.setdiff1d(mask, [0, IGNORE]), self.crop or len(mask)
+        if not len(classes):
+            return None
+        pixel = rng.choice(np.argwhere(mask == rng.choice(classes)))
+        top, left = np.clip(pixel - rng.integers(crop, size=2), 0, len(mask) - crop)
         return slice(top, top + crop), slice(left, left + crop)
 
 

@@ -33,7 +33,7 @@ def blemish(cell: np.ndarray, is_mono: bool, rng: np.random.Generator) -> np.nda
 
 def _darken(canvas: Canvas, centre: np.ndarray, radii: np.ndarray, depth: float) -> None:
     """A ragged, soft-edged ellipse. `centre` and `radii` are (x, y) in sides of the cell."""
-    rows, columns = np.ogrid[0 : 1 : canvas.size * 1j, 0 : 1 : canvas.size * 1j]  # type: ignore[misc]
+    rows, columns = np.ogrid[0 : 1 : canvas.size * 1j, 0 : 1 : canvas.size * 1j]
     distance = np.hypot((columns - centre[0]) / radii[0], (rows - centre[1]) / radii[1])
     ragged = cv2.resize(canvas.rng.uniform(0.6, 1.4, (24, 24)), (canvas.size, canvas.size))
     canvas.light *= 1 - depth * np.exp(-0.5 * (distance * ragged) ** 2).astype(np.float32)

@@ -37,14 +37,14 @@ def confusion_figure(confusion: np.ndarray, names: list[str], title: str, path: 
 def segmenter_examples(segmenter: Model, cells: Manifest, path: Path) -> None:
     """Real cells spread over the modules, the same for every run: input, overlay and confidence map."""
     chosen = _spread(cells, label=1, count=6) + _spread(cells, label=0, count=2)
-    figure = Figure(figsize=(2 * len(chosen), 6.7), layout="constrained")
+    figure = Figure(figsize=(2 * len(chosen), 6.9), layout="constrained")
     columns = figure.subplots(3, len(chosen), squeeze=False, subplot_kw={"xticks": [], "yticks": []}).T
     colours = class_colours(segmenter.spec.classes)
     for (image, label), (plain, overlay, confidence) in zip(chosen, columns, strict=True):
         cell = prepare(read_image(image), 384)
         found = segment(segmenter, cell)
         plain.imshow(cell, cmap="gray", vmin=0, vmax=255)
-        plain.set_title(f"{image.stem}: label {label}", fontsize=10)
+        plain.set_title(f"{image.stem[:18]}\nlabel {label}", fontsize=10)
         overlay.imshow(draw_defects(cell, found.mask, list(colours.values())))
         confidence.imshow(found.confidence, cmap="magma", vmin=0, vmax=255)
     for axes, name in zip(columns[0], ["real val cell", "overlay", "confidence"], strict=True):
@@ -68,13 +68,13 @@ def classifier_mistakes(cells: Manifest, probabilities: np.ndarray, path: Path) 
     """The defective cells that look best to the model, and the good cells that look worst."""
     cells = surely_labelled(cells)
     images, labels, order = cells.paths(), cells.rows["label"].to_numpy(), np.argsort(probabilities)
-    figure = Figure(figsize=(16, 4.6), layout="constrained")
+    figure = Figure(figsize=(16, 5), layout="constrained")
     rows = figure.subplots(2, 8, subplot_kw={"xticks": [], "yticks": []})
     for row, label, ranked in zip(rows, (1, 0), (order, order[::-1]), strict=True):
         row[0].set_ylabel("labelled defective" if label else "labelled good")
         for axes, index in zip(row, ranked[labels[ranked] == label], strict=False):
             axes.imshow(prepare(read_image(images[index]), 256), cmap="gray", vmin=0, vmax=255)
-            axes.set_title(f"{images[index].stem}: p = {probabilities[index]:.2f}", fontsize=10)
+            axes.set_title(f"{images[index].stem[:18]}\np = {probabilities[index]:.2f}", fontsize=10)
     figure.savefig(path)
 
 

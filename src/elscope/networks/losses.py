@@ -40,12 +40,15 @@ def pseudo_label_loss(student_logits: Tensor, targets: Tensor, threshold: float)
     return (-student_logits.float().log_softmax(dim=1).gather(1, pseudo_label) * (confidence >= threshold)).mean()
 
 
-def mask_loss(logits: Tensor, masks: Tensor, dice_weight: float, ignore: int) -> Tensor:
+def mask_loss(
+    logits: Tensor, masks: Tensor, dice_weight: float, ignore: int, class_weights: Tensor | None = None
+) -> Tensor:
     """Cross-entropy plus soft Dice over the defect classes, which keeps thin cracks from being outvoted."""
     log_p = logits.float().log_softmax(dim=1)
     counted = (masks != ignore).unsqueeze(1)
     labels = masks.unsqueeze(1) * counted
-    cross_entropy = _mean_where(-log_p.gather(1, labels), counted)
+    weights = 1 if class_weights is None else class_weights.to(labels.device)[labels]
+    cross_entropy = _mean_where(-weights * log_p.gather(1, labels), counted)
 
     predicted = log_p.exp() * counted
     wanted = torch.zeros_like(predicted).scatter_(1, labels, 1.0)

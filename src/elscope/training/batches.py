@@ -47,6 +47,7 @@ class Pool:
     examples: Sequence[Example]
     per_batch: int
     alter: Callable[[np.ndarray, bool, np.random.Generator], np.ndarray] | None = None  # given the cell and is_mono
+    on_defect: float = 0  # the chance that a crop is made to hold one
 
 
 def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
@@ -82,7 +83,8 @@ class Batches(Dataset[Batch]):
                 epoch, index = divmod(position, len(pool.examples))
                 example = pool.examples[_shuffled(len(pool.examples), self.seed, stream, epoch)[index]]
                 cell, mask = _load(example.image, example.mask, self.size)
-                views.append(self.augment(pool.alter(cell, example.is_mono, rng) if pool.alter else cell, mask, rng))
+                cell = pool.alter(cell, example.is_mono, rng) if pool.alter else cell
+                views.append(self.augment(cell, mask, rng, pool.on_defect))
                 labels.append(example.labels)
         others = [self.augment.strong(view.weak) for view in views] if stream and self.two_strong_views else []
         return Images(

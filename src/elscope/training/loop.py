@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -114,9 +115,11 @@ def learning_rate(step: int, params: Training) -> float:
 @torch.no_grad()
 def update_teacher(teacher: nn.Module, student: nn.Module, decay: float) -> None:
     """The exponential moving average of the weights, and of the batch-norm statistics too."""
-    for averaged, current in zip(teacher.state_dict().values(), student.state_dict().values(), strict=True):
-        if averaged.is_floating_point():
-            averaged.lerp_(current, 1 - decay)
+    averaged, current = (
+        [tensor for tensor in chain(network.parameters(), network.buffers()) if tensor.is_floating_point()]
+        for network in (teacher, student)
+    )
+    torch._foreach_lerp_(averaged, current, 1 - decay)
 
 
 def _optimizer(network: nn.Module, params: Training) -> torch.optim.Optimizer:
