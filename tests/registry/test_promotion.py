@@ -7,6 +7,7 @@ import pytest
 from elscope.cli import main
 from elscope.data.manifest import Manifest
 from elscope.inspection.inspector import Inspector
+from elscope.inspection.model import ModelSpec
 from elscope.registry.promotion import Registry
 from elscope.registry.record import RunRecord
 from elscope.stages import paths
@@ -20,13 +21,15 @@ def promote(workspace, monkeypatch):
     monkeypatch.chdir(workspace.root)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
-    def challenge(run_id, score, **changes):
+    def challenge(run_id, score, classes=(), **changes):
         model = shutil.copytree(
             "runs/classifier/supervised-1.0-seed0/model", workspace.root / run_id, dirs_exist_ok=True
         )
         record = RunRecord.of(model).model_copy(update={"id": run_id, "profile": "default"} | changes)
         record.metrics["val"]["score"] = score
         record.write(model / "run.json")
+        spec = ModelSpec.read(model / "model.json")
+        spec.model_copy(update={"classes": ["defective", *classes]}).write(model / "model.json")
         with Registry.locked(paths.MODELS, Manifest.read(paths.CELLS), Manifest.read(paths.IMPLANTED)) as registry:
             outcome = registry.promote("classifier", [model])
             registry.export(miss_cost=2, false_alarms=0.04)
@@ -58,6 +61,8 @@ def test_a_champion_from_other_data_is_scored_anew(promote, workspace):
     promote("boastful", 0.9999, val_hash="easier data")
     assert f"against {true_score:.4f}" in promote("honest", true_score + 0.01)
     assert champion() == "honest"
+    assert "changes nothing" in promote("reviewed", 0.1, classes=["crack", "inactive", "burn"])
+    assert "other classes" in promote("another question", 0.1, classes=["burn", "scratch"])
 
 
 def test_rollback_holds_until_it_is_undone(promote):

@@ -130,7 +130,7 @@ class Inspector:
             defects={name: Defect(area_fraction=round(found.areas.get(name, 0), 6)) for name in self.classes},
             crack_length=round(crack_length, 3),
             crack_length_mm=round(crack_length * settings.cell_size_mm, 1) if settings.cell_size_mm else None,
-            brightness=round(crops.brightness[index], 3),
+            brightness=round(float(crops.brightness[index]), 3),
             dark=dark,
             segmented=segmented,
         )

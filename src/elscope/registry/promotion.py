@@ -111,10 +111,18 @@ class Registry:
         if challenger_is_smoke != champion_is_smoke:
             return champion_is_smoke, "a real model always outranks a smoke model"
         reigning = versions.fetch(champion, self.models)
-        if set(ModelSpec.read(reigning / SPEC_FILE).classes) != set(ModelSpec.read(model / SPEC_FILE).classes):
+        wanted = _classes_of(model)
+        if (challenger_is_smoke and wanted != _classes_of(reigning)) or self._are_mostly_new(wanted, reigning):
             return True, f"version {champion.version} has other classes than the data"
         score, to_beat = record.metrics["val"]["score"], self._val_score(reigning, record)
         return score > to_beat, f"val score {score:.4f} against {to_beat:.4f} for version {champion.version}"
+
+    def _are_mostly_new(self, classes: set[str], reigning: Path) -> bool:
+        """Then the data asks another question. A review only adds classes that the segmenter has found all along."""
+        segmenters = Versions(self.client, "segmenter")
+        segmenter = segmenters.aliased("champion")
+        known = _classes_of(reigning) | (_classes_of(segmenters.fetch(segmenter, self.models)) if segmenter else set())
+        return len(classes - known) > len(classes & known)
 
     def _val_score(self, model: Path, like: RunRecord) -> float:
         """The model's score on the val data of `like`, measured anew if it was trained beside other data."""
@@ -135,3 +143,7 @@ class Registry:
             versions = Versions(self.client, task)
             if versions.aliased("champion") is None:
                 versions.crown(versions.register(self.models / getattr(exported, task).folder))
+
+
+def _classes_of(model: Path) -> set[str]:
+    return set(ModelSpec.read(model / SPEC_FILE).classes) - {"defective"}

@@ -86,6 +86,7 @@ def test_among_numbered_classes_1_is_a_class(imported, table):
         ("file,label\nb.png,good\n\nb.png,crack", "utf-8", "row 4: b.png has another label in"),
         ("file,label\nb.png,0,5", "utf-8", "row 2: the row has more fields"),
         ("file,label\nb.png,0.5\nc.png,1.5", "utf-8", "row 3: the label '1.5' is neither"),
+        ("file,label\nb.png,0.5\nc.png,1\nd.png,#DIV/0!", "utf-8", "row 4: the label '#div/0!' is no number"),
         ("file,crack\nb.png,1\nc.png,0\nd.png,maybe", "utf-8", "row 4: crack is 'maybe'"),
         ("file,label\nb.png,good\n,crack", "utf-8", "row 3: the row has values, but no file name"),
         ("file,first,second\nb.png,good,crack", "utf-8", "row 1: the label could be 'first' or 'second'"),

@@ -85,7 +85,7 @@ def find_columns(
 
 
 def as_number(text: str) -> float | None:
-    if not _NUMBER.fullmatch(text):
+    if not _NUMBER.fullmatch(text := tidy(text)):
         return None
     return float(text.rstrip("% ").replace(",", ".")) / (100 if text.endswith("%") else 1)
 

@@ -53,6 +53,8 @@ def _item(task: Task, upload: Upload, path: Path) -> Item:
     results = max(done, key=lambda one: (bool(one.get("ground_truth")), one.get("updated_at") or ""))["result"]
     regions = [region for result in results for region in _regions(result, results)]
     choices = {choice for result in results for choice in result.get("value", {}).get("choices", [])}
+    if results and not (regions or choices):  # or it would pass for a good cell
+        raise UnclearError(f"its annotation has no choice or area, only {results[0].get('type')!r}")
     if CELL_KEY in data and GOOD in choices:  # this spares the reviewer from deleting each pre-annotation
         item.names, item.regions = {GOOD}, []
     else:  # a choice with nothing drawn says what the cell has, not where

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from elscope.data.importing.columns import as_number
 from elscope.data.importing.names import GOOD, IGNORED, state_of, tidy
 from elscope.data.importing.sheets import Row, read_sheets
 from elscope.data.importing.text import read_text
@@ -66,9 +67,15 @@ def _from_table(rows: list[Row]) -> Legend:
         meaning = GOOD if kind != name and tidy(row.at(kind)) == "feature" else row.at(name)
         try:
             if index is not None:
-                legend[int(row.at(index))] = meaning
+                legend[_whole(row.at(index))] = meaning
             if None not in channels:
-                legend[tuple(int(row.at(channel)) for channel in channels)] = meaning
+                legend[tuple(_whole(row.at(channel)) for channel in channels)] = meaning
         except ValueError:
             raise ElscopeError(f"{row.place}: an index or a colour is not a whole number") from None
     return legend
+
+
+def _whole(text: str) -> int:
+    if (number := as_number(text)) is None or not number.is_integer():
+        raise ValueError(text)
+    return int(number)

@@ -31,6 +31,7 @@ _AUGMENTED = re.compile(
     r"| - copy( \(\d+\))?$| copy( \d+)?$",
     re.IGNORECASE,
 )
+_CONTROL_CHARACTERS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f]")
 _MODULES = [
     r"^(M\d{4})\W*C\d{3}",  # UCF-EL
     r"^(.+?)[_-]r(?:ow)?[_-]?\d+[_-]?c(?:ol)?[_-]?\d+",  # CSB, and elscope's own cuts
@@ -41,7 +42,7 @@ _MODULES = [
 
 def tidy(name: str) -> str:
     """One spelling for a name, in whatever case and spacing it was typed."""
-    return " ".join(unicodedata.normalize("NFC", name).lower().split())
+    return " ".join(_CONTROL_CHARACTERS.sub(" ", unicodedata.normalize("NFKC", name)).lower().split())
 
 
 def words(name: str) -> list[str]:

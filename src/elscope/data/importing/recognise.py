@@ -32,7 +32,7 @@ def recognise(upload: Upload) -> Source:
     readers = [READERS[wanted]] if wanted else READERS.values()
     source = next(filter(None, (read(upload) for read in readers)), None)
     if source is None:
-        found = f"is not in the format {wanted}" if wanted else "holds no images, and no labels in a known format"
+        found = f"is not in the format {wanted}" if wanted else "holds no images, and no labels that name one"
         raise ElscopeError(f"{upload.path} {found}")
     if source.errors and not upload.images.paths:
         raise ElscopeError(f"{upload.path} holds labels, but {upload.root} no images. Give their folder with --images.")

@@ -1,10 +1,12 @@
 """What `elscope data` says of a user's files."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 from pydantic import BaseModel
 
 from elscope.data.importing.merge import Merged
+from elscope.data.importing.names import words
 from elscope.data.importing.survey import Survey
 from elscope.data.manifest import SPLITS, Manifest, classes_in
 
@@ -86,6 +88,9 @@ def _about_fitness(dataset: Manifest) -> Iterator[str]:
         yield "no cell is good, so a model can tell the classes apart, but will call every cell defective"
     if not rows["label"][rows["split"] == "val"].notna().any():
         yield "no labelled cell is left for val: label cells of at least three modules"
+    for one, other in combinations(dataset.description.classes, 2):
+        if "".join(words(one)) == "".join(words(other)):
+            yield f"{one!r} and {other!r} are two classes. If they are one, join them with --map."
     for name in dataset.description.classes:
         present = set(rows["split"][rows["classes"].map(lambda field, name=name: name in classes_in(field))])
         if absent := [split for split in SPLITS if split not in present]:

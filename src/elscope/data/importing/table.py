@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path, PureWindowsPath
+from typing import Literal
 
 from elscope.data.importing import sheets
 from elscope.data.importing.columns import WAFERS, Columns, as_flag, as_number, find_columns
@@ -9,6 +10,8 @@ from elscope.data.importing.names import DEFECTIVE, GOOD, split_named, split_of,
 from elscope.data.importing.source import Item, Source
 from elscope.data.importing.upload import UnclearError, Upload
 from elscope.imaging.read import SUFFIXES
+
+Content = Literal["names", "class numbers", "probabilities"]
 
 _BETWEEN_CLASSES = re.compile(r"[;,|]|(?<=\w)\s*\+")
 _NO_VALUE = {"", "-", "?", "na", "n/a", "nan", "null", "#n/a"}
@@ -27,10 +30,10 @@ def read_tables(upload: Upload) -> Source | None:
             if not table or not _is_informative(table[0], path):
                 continue
             found_any, (columns, body) = True, table
-            numbered = {column for column in columns.labels if _numbers_classes(body, column)}
+            contents = {column: _content_of(body, column) for column in columns.labels}
             for row in body:
                 try:
-                    if item := _item(row, columns, numbered, upload, path):
+                    if item := _item(row, columns, contents, upload, path):
                         _gather(items, item, row.place)
                 except UnclearError as error:
                     source.errors.append(f"{row.place}: {error}")
@@ -45,13 +48,16 @@ def _is_informative(columns: Columns, path: Path) -> bool:
     return bool(columns.labels or columns.flags) or columns.module is not None or columns.split is not None
 
 
-def _numbers_classes(body: list[sheets.Row], column: int) -> bool:
+def _content_of(body: list[sheets.Row], column: int) -> Content:
     """0, 1, 2 are classes; 0, 0.5, 1 are probabilities."""
-    numbers = [number for row in body if (number := as_number(row.at(column))) is not None]
-    return all(number.is_integer() for number in numbers) and max(numbers, default=0) > 1
+    values = [as_number(row.at(column)) for row in body if row.at(column)]
+    numbers = [number for number in values if number is not None]
+    if 2 * len(numbers) <= len(values):
+        return "names"
+    return "class numbers" if all(number.is_integer() for number in numbers) and max(numbers) > 1 else "probabilities"
 
 
-def _item(row: sheets.Row, columns: Columns, numbered: set[int], upload: Upload, table: Path) -> Item | None:
+def _item(row: sheets.Row, columns: Columns, contents: dict[int, Content], upload: Upload, table: Path) -> Item | None:
     reference = row.at(columns.file)
     if row.cells[0].startswith("#") and not upload.images.knows(reference):
         return None
@@ -68,7 +74,7 @@ def _item(row: sheets.Row, columns: Columns, numbered: set[int], upload: Upload,
     item.wafer = _wafer(row, columns)
 
     for column in columns.labels:
-        _read_label(item, tidy(row.at(column)), is_class_number=column in numbered)
+        _read_label(item, tidy(row.at(column)), contents[column])
     for name, column in columns.flags.items():
         if (present := as_flag(row.at(column) or "0")) is None:
             raise UnclearError(f"{name} is {row.at(column)!r}, which is neither yes nor no")
@@ -79,14 +85,16 @@ def _item(row: sheets.Row, columns: Columns, numbered: set[int], upload: Upload,
     return item
 
 
-def _read_label(item: Item, text: str, *, is_class_number: bool) -> None:
+def _read_label(item: Item, text: str, content: Content) -> None:
     if text in _NO_VALUE:
         return
     number = as_number(text)
     if number is None:
         flag = as_flag(text) if len(text) > 1 else None
+        if content != "names" and flag is None and not state_of(text):
+            raise UnclearError(f"the label {text!r} is no number, unlike the others in its column")
         names = [DEFECTIVE if flag else GOOD] if flag is not None else _BETWEEN_CLASSES.split(text.strip("[]"))
-    elif is_class_number:
+    elif content == "class numbers" or (content == "names" and number > 1):
         names = [f"{number:.0f}"]
     elif 0 <= number <= 1:
         item.label, names = number, [DEFECTIVE if number >= 0.5 else GOOD]

@@ -21,7 +21,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _CODE_PAGES = ["cp1252", "gb18030", "cp932", "cp1251", "cp1250", "cp949", "cp950", "mac_roman", "cp850"]
 # Read as Western text, other scripts give runs of accents, and other Western code pages stray signs in words.
 _SIGN = r"[^\w\s\x00-\x7f\u2019\xb4\u2013\u2014]"  # but no apostrophe or dash
-_GARBLED = re.compile(rf"[^\x00-\x7f]{{3}}|(?<![a-z])[\xc0-\xff]{{2}}|[a-z]{_SIGN}[a-z]", re.IGNORECASE)
+_GARBLED = re.compile(rf"[^\x00-\x7f]{{3}}|(?<![a-z])[\xc0-\xff]{{2}}|[a-z]{_SIGN}[a-z]|\xc3[\xa0-\xbf]", re.IGNORECASE)
 
 
 def read_text(path: Path, encoding: str | None = None, matches: Callable[[str], int] = lambda text: 0) -> str:

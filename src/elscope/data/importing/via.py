@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from elscope.data.importing import shapes
-from elscope.data.importing.names import IGNORED, split_named, tidy
+from elscope.data.importing.names import IGNORED, split_named, words
 from elscope.data.importing.sheets import read_sheets
 from elscope.data.importing.source import Item, Region, Source
 from elscope.data.importing.upload import UnclearError, Upload, noting
@@ -27,11 +27,11 @@ def read_via(upload: Upload) -> Source | None:
     source, items, spoilt = Source("via"), dict[str, Item](), set()
     for path in upload.files(".csv"):
         (rows,) = read_sheets(
-            path, upload.options.encoding, lambda cell: tidy(cell) == _SHAPE or upload.images.knows(cell)
+            path, upload.options.encoding, lambda cell: _heading(cell) == _SHAPE or upload.images.knows(cell)
         )
-        top = next((index for index, row in enumerate(rows) if _SHAPE in map(tidy, row.cells)), None)
+        top = next((index for index, row in enumerate(rows) if _SHAPE in map(_heading, row.cells)), None)
         for row in rows[top + 1 :] if top is not None else []:
-            fields = dict(zip((tidy(cell).lstrip("#") for cell in rows[top or 0].cells), row.cells, strict=False))
+            fields = dict(zip(map(_heading, rows[top or 0].cells), row.cells, strict=False))
             name = fields.get("filename", "")
             if name not in spoilt:
                 spoilt.add(name)  # until this row has been read
@@ -40,6 +40,10 @@ def read_via(upload: Upload) -> Source | None:
                     spoilt.remove(name)
     source.items = [item for name, item in items.items() if name not in spoilt]
     return source if items or spoilt else None
+
+
+def _heading(cell: str) -> str:
+    return "_".join(words(cell))
 
 
 def _add_row(items: dict[str, Item], fields: dict[str, str], upload: Upload, path: Path, source: Source) -> None:
