@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from elscope.cli import main
-from elscope.config import load_params
+from elscope.config import load_params, with_defaults
 from elscope.errors import ElscopeError
-from elscope.workspace import preset, set_params, switch_profile, widen_sweep
+from elscope.workspace import preset, set_params, switch_profile, watch_datasets, widen_sweep
 
 from samples import GOOD
 from workspaces import CHECKOUT, Workspace
@@ -52,10 +52,22 @@ def test_the_first_releases_params_keep_their_meaning_and_take_new_keys(tmp_path
     path = shutil.copy(CHECKOUT / "tests/released/params-0.1.yaml", tmp_path / "params.yaml")
     classifier = load_params(path).classifier
     assert (classifier.implanted_share, classifier.blemished_share, classifier.unsure_floor) == (0.2, 0, 0)
+    written = yaml.safe_load(path.read_text())
+    recorded = {"segmenter": written["segmenter"], "methods": {"pvs3": written["methods"]["pvs3"]}}
+    today = load_params(path).model_dump(mode="json", include={"segmenter": True, "methods": {"pvs3"}})
+    assert recorded != today == with_defaults(recorded)  # so its checkpoints resume
     switch_profile(path, "smoke")
     set_params(path, preset("bartler"))
     params = load_params(path)
     assert (params.annotation.autoencoder.training.steps, params.classifier.training.schedule) == (30, "step")
+
+
+def test_the_first_releases_pipeline_learns_to_watch_the_data_sets(tmp_path):
+    (path := tmp_path / "dvc.yaml").write_text("stages:\n  ingest:  # mine\n    params: [data]\n")
+    watch_datasets(path)
+    watch_datasets(path)
+    assert yaml.safe_load(path.read_text())["stages"]["ingest"] == {"params": ["data"], "deps": ["datasets"]}
+    assert "# mine" in path.read_text()
 
 
 def test_a_typo_is_named(params):

@@ -4,7 +4,7 @@ A key with a default here came after the first release, and the default keeps an
 """
 
 from pathlib import Path
-from typing import Annotated, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
@@ -198,3 +198,15 @@ class Params(Section):
 
 def load_params(path: Path = Path("params.yaml")) -> Params:
     return read_yaml(path, Params)
+
+
+def with_defaults(recorded: dict[str, Any], model: type[Section] = Params) -> dict[str, Any]:
+    """A run's recorded sections of params.yaml, with the keys that later releases have added to them."""
+    filled = dict(recorded)
+    for name in recorded.keys() & model.model_fields.keys():
+        section: Any = model.model_fields[name].annotation
+        is_partial = section is Methods  # a run records only its own method
+        filled[name] = (
+            with_defaults(recorded[name], Methods) if is_partial else section(**recorded[name]).model_dump(mode="json")
+        )
+    return filled

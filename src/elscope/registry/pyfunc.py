@@ -6,7 +6,7 @@ import numpy as np
 
 from elscope.imaging.cell import resize
 from elscope.inspection.model import Model
-from elscope.inspection.readings import defect_logit, segment
+from elscope.inspection.readings import logits_of, read_classes, segment
 
 
 class CellModel:
@@ -17,12 +17,13 @@ class CellModel:
         """`cells` is float32 (N, height, width), grey, at any size and exposure."""
         spec = self.model.spec
         if spec.task == "classifier":
-            logits = [defect_logit(self.model, cell) for cell in cells]
-            probabilities = np.array([spec.calibration.probability(logit, {}) for logit in logits])
-            return {
-                "defect_probability": probabilities,
-                "defective": probabilities >= spec.calibration.threshold,
-            }
+            logits = [logits_of(self.model, cell) for cell in cells]
+            probabilities = np.array([spec.calibration.probability(one[0], {}) for one in logits])
+            outputs = {"defect_probability": probabilities, "defective": probabilities >= spec.calibration.threshold}
+            if len(spec.classes) > 1:
+                readings = (read_classes(spec, *pair)[0] for pair in zip(logits, probabilities, strict=True))
+                outputs["class_probabilities"] = np.array([list(one.values()) for one in readings])
+            return outputs
         found = [segment(self.model, cell) for cell in cells]
         return {
             "mask": np.stack([resize(one.mask, *cells.shape[1:], is_mask=True) for one in found]),

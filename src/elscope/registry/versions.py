@@ -17,6 +17,7 @@ from mlflow.types import Schema, TensorSpec
 import elscope
 from elscope.config import Task
 from elscope.files import replacing
+from elscope.inspection.model import SPEC_FILE, ModelSpec
 from elscope.registry.card import CARD_FILE
 from elscope.registry.record import RunRecord
 from elscope.registry.tracking import log_run
@@ -93,12 +94,15 @@ class Versions:
     def _package(self, model: Path, scratch: Path) -> None:
         # Plain copies: DVC may hand out links to its read-only cache.
         data = shutil.copytree(model, scratch / "model", copy_function=shutil.copyfile)
+        outputs = [*_OUTPUTS[self.task]]
+        if self.task == "classifier" and len(ModelSpec.read(model / SPEC_FILE).classes) > 1:
+            outputs.append(TensorSpec(np.dtype("float64"), (-1, -1), "class_probabilities"))
         warnings.filterwarnings("ignore", ".*input example was not provided")  # the signature says more
         mlflow.pyfunc.save_model(
             str(scratch / "package"),
             loader_module="elscope.registry.pyfunc",
             data_path=str(data),
             code_paths=[str(Path(elscope.__file__).parent)],
-            signature=ModelSignature(_CELLS, Schema([*_OUTPUTS[self.task]])),
+            signature=ModelSignature(_CELLS, Schema([*outputs])),
             pip_requirements=[f"{name}=={installed_version(name)}" for name in _NEEDED_TO_LOAD],
         )

@@ -13,10 +13,10 @@ import pandas as pd
 from safetensors.torch import save_file
 from torch import nn
 
-from elscope.config import Hardware
+from elscope.config import Hardware, with_defaults
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Description
-from elscope.files import digest, write_text
+from elscope.files import write_text
 from elscope.registry.record import RECORD_FILE, RunRecord, git_commit
 from elscope.registry.tracking import LiveLog
 from elscope.stages import paths
@@ -75,13 +75,13 @@ class Run:
     def is_done(self) -> bool:
         """Whether the folder holds this run already. For runs that are no DVC stage."""
         model = self.folder / "model"
-        return (model / RECORD_FILE).exists() and _recipe_hash(RunRecord.of(model)) == _recipe_hash(self.record)
+        return (model / RECORD_FILE).exists() and _recipe(RunRecord.of(model)) == _recipe(self.record)
 
     def _resume_or_begin(self, unfinished: Path, log: LiveLog) -> None:
         """Go on with an interrupted run, unless its parameters or data have changed since."""
         if (unfinished / RECORD_FILE).exists():
             earlier = RunRecord.of(unfinished)
-            if _recipe_hash(earlier) == _recipe_hash(self.record):
+            if _recipe(earlier) == _recipe(self.record):
                 self.record = earlier
                 return
             log.update(earlier, status="KILLED")
@@ -100,5 +100,5 @@ class Run:
         write_text(self.folder / "metrics.json", json.dumps(headlines, indent=2))
 
 
-def _recipe_hash(record: RunRecord) -> str:
-    return digest([record.model_dump_json(include={"params", "profile", "data_hash"})])
+def _recipe(record: RunRecord) -> tuple[Any, ...]:
+    return with_defaults(record.params), record.profile, record.data_hash

@@ -18,7 +18,9 @@ from elscope.errors import ImageError
 
 def read_coco(upload: Upload) -> Source | None:
     documents = {path: read_json(path, upload.options.encoding) for path in upload.files(".json")}
-    documents = {path: one for path, one in documents.items() if isinstance(one, dict) and "images" in one}
+    documents = {
+        path: one for path, one in documents.items() if isinstance(one, dict) and isinstance(one.get("images"), list)
+    }
     source = Source("coco")
     for path, document in documents.items():
         with noting(source, str(path)):

@@ -34,7 +34,7 @@ _AUGMENTED = re.compile(
 _CONTROL_CHARACTERS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f]")
 _MODULES = [
     r"^(M\d{4})\W*C\d{3}",  # UCF-EL
-    r"^(.+?)[_-]r(?:ow)?[_-]?\d+[_-]?c(?:ol)?[_-]?\d+",  # CSB, and elscope's own cuts
+    r"^(?!(?:cell|img|image)[_-]r)(.+?)[_-]r(?:ow)?[_-]?\d+[_-]?c(?:ol)?[_-]?\d+",  # CSB, and elscope's own cuts
     r"^((?:mod(?:ule?)?|panel|m)[_-]?\d+)[_-]",
     r"^(.*\d.*?)[_-]cell[_-]?\d+",
 ]

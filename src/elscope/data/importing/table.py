@@ -42,7 +42,7 @@ def read_tables(upload: Upload) -> Source | None:
 
 
 def _is_informative(columns: Columns, path: Path) -> bool:
-    """A readme may mention an image too."""
+    """Notes may mention an image too."""
     if path.suffix.lower() == ".txt" and not any(columns.headings):
         return bool(columns.labels)
     return bool(columns.labels or columns.flags) or columns.module is not None or columns.split is not None

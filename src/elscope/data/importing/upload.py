@@ -17,6 +17,7 @@ from elscope.imaging.folders import walk
 from elscope.imaging.read import SUFFIXES
 
 _MASK_WORDS = {"mask", "masks", "annotation", "annotations", "label", "labels", "gt", "truth", "seg", "segmentation"}
+_NO_LABELS = re.compile(r"readme|licen[cs]e|~\$", re.IGNORECASE)  # Excel leaves a ~$ twin beside an open workbook
 _MASK_AFFIX = re.compile(r"^(annotated|mask|gt|label)[_-]|[_.-](mask|gt|label|labels|seg)$", re.IGNORECASE)
 
 
@@ -83,8 +84,7 @@ class Upload:
         self._files = list(walk(path)) if path.is_dir() else [path]
 
     def files(self, *suffixes: str) -> list[Path]:
-        # Excel leaves a "~$" twin beside an open workbook.
-        return [path for path in self._files if path.suffix.lower() in suffixes and not path.name.startswith("~$")]
+        return [path for path in self._files if path.suffix.lower() in suffixes and not _NO_LABELS.match(path.name)]
 
     @cached_property
     def images(self) -> Images:
