@@ -21,7 +21,6 @@ SMALL_FUSION = (
     | {"classifier.backbone": LITE0, "classifier.fusion.second": RESNET10, "classifier.size": 160}
     | {"classifier.training.learning_rate": 0.001, "classifier.training.final_learning_rate": 0.00001}
 )
-BEST = {"classifier.miss_cost": 1.0}  # the default classifier, with the threshold of the best accuracy
 FEW_STEPS = {"training.steps": 3, "backbone.weights": "random"}
 
 
@@ -75,11 +74,9 @@ def trials():
     yield classifier("fusion", "Both backbones", SMALL_FUSION)
     yield classifier("fusion", "Lite0 alone", SMALL_FUSION, architecture="timm")
     yield classifier("fusion", "ResNet-10 alone", SMALL_FUSION, architecture="timm", backbone=RESNET10)
-    yield classifier("fusion", "No mixed pooling", SMALL_FUSION, fusion__mixed_pooling=False)
-    yield classifier("fusion", "No coordinate attention", SMALL_FUSION, fusion__coordinate_attention=False)
 
-    yield Trial("protocols", "Unseen modules", "classifier", BEST)
-    yield Trial("protocols", "Random cells", "classifier", BEST, data="random")
+    yield Trial("protocols", "Unseen modules", "classifier")
+    yield Trial("protocols", "Random cells", "classifier", data="random")
 
     few_steps = {f"classifier.{key}": value for key, value in FEW_STEPS.items()}
     wang = preset("wang") | few_steps | {"classifier.fusion.second.weights": "random"}

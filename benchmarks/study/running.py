@@ -35,7 +35,10 @@ def run_all(trials, record):
             FOLDER / trial.name, trial.task, trial.method, trial.fraction, trial.seed, trial.variant or "study"
         )
         print(f"Study: {trial.name} ({number} of {len(trials)})", flush=True)
-        if not run.is_done():
+        in_pipeline = replace(run, folder=paths.RUNS / trial.task / f"{trial.method}-{trial.fraction}-seed{trial.seed}")
+        if in_pipeline.is_done():
+            run = in_pipeline
+        elif not run.is_done():
             trainer.complete(run)
         finished = RunRecord.of(run.folder / "model")
         if rows.get(trial.name, {}).get("id") != f"run-{finished.id}":
@@ -90,21 +93,22 @@ def _row(trial, record, model, cells):
     row |= {
         f"{split}_{name}": scores[name] for split, scores in record.metrics.items() for name in kept if name in scores
     }
-    return row | (
-        _intervals(Model(model), cells, by_module=trial.data == "modules") if trial.task == "classifier" else {}
-    )
+    return row | (_intervals(Model(model), cells, trial) if trial.task == "classifier" else {})
 
 
-def _intervals(classifier, cells, by_module):
+def _intervals(classifier, cells, trial):
     test = surely_labelled(cells.split("test"))
     evidence, calibration = Evidence.gather(test, classifier), classifier.spec.calibration
-    groups = test.rows["module" if by_module else "image"]
-    right = (evidence.probabilities(calibration) >= calibration.threshold) == evidence.defective
+    groups = test.rows["module" if trial.data == "modules" else "image"]
+    # The default threshold prefers false alarms to misses. A paper's accuracy is at even odds.
+    threshold = 0.5 if trial.part == "protocols" else calibration.threshold
+    right = (evidence.probabilities(calibration) >= threshold) == evidence.defective
     estimates = {
         "auroc": auroc_with_interval(evidence.defective, evidence.logits, groups),
         "accuracy": bootstrap(lambda sample: np.mean(right[sample]), groups),
     }
-    return {f"test_{name}_{end}": getattr(one, end) for name, one in estimates.items() for end in ("low", "high")}
+    ends = ("", "_low", "_high")
+    return {f"test_{name}{end}": value for name, one in estimates.items() for end, value in zip(ends, one, strict=True)}
 
 
 def _serve(model, cells):
