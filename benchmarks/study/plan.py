@@ -66,6 +66,9 @@ def trials():
     yield classifier("starts", "Implanted defects first", SHORT_CLASSIFIER, 0.2, implants_first=0.25)
     yield classifier("starts", "Encoder of a segmenter", SHORT_CLASSIFIER, 0.2, encoder_from=encoder)
 
+    lighter = SHORT_CLASSIFIER | {"methods.mean_teacher.weight": 1.0, "methods.mean_teacher.labels_only": 0.5}
+    yield Trial("starts", "Mean teacher, lighter and later", "classifier", lighter, "mean_teacher", 0.2)
+
     bartler = preset("bartler") | {"classifier.training.steps": 600, "classifier.training.ema": 0.95}
     yield classifier("bartler", "Oversampling", bartler, augmentation="none")
     yield classifier("bartler", "Augmentation", bartler, oversampling=None)
@@ -77,6 +80,9 @@ def trials():
 
     yield Trial("protocols", "Unseen modules", "classifier")
     yield Trial("protocols", "Random cells", "classifier", data="random")
+    plain = {"classifier.implanted_share": 0, "classifier.blemished_share": 0, "classifier.other_designs": 0}
+    longer = plain | {"classifier.training.steps": 1400}
+    yield Trial("protocols", "Random cells, longer on real cells alone", "classifier", longer, data="random")
 
     few_steps = {f"classifier.{key}": value for key, value in FEW_STEPS.items()}
     wang = preset("wang") | few_steps | {"classifier.fusion.second.weights": "random"}

@@ -17,7 +17,7 @@ def write_results(record, page, plot):
     for part, table in TABLES.items():
         if (runs["part"] == part).any():
             between_marks = rf"(?s)(?<=<!-- study: {part} -->\n).*?(?=<!-- end -->)"
-            text = re.sub(between_marks, f"\n{_markdown(table(runs))}\n", text)
+            text = re.sub(between_marks, f"\n{_markdown(table(runs))}\n", text, count=1)
     write_text(page, text)
     _plot(runs, plot)
 
@@ -52,8 +52,8 @@ def _consistency(runs):
 
 
 def _starts(runs):
-    variants = _with_baseline(runs, "starts", "classification-supervised-0.2-0", "ImageNet")
-    return [{"Start": run.variant} | _aurocs(run) for _, run in variants.iterrows()]
+    variants = _with_baseline(runs, "starts", "classification-supervised-0.2-0", "Supervised, from ImageNet")
+    return [{"With 20% of the labels": run.variant} | _aurocs(run) for _, run in variants.iterrows()]
 
 
 def _bartler(runs):
