@@ -81,8 +81,7 @@ def trials():
     yield Trial("protocols", "Unseen modules", "classifier")
     yield Trial("protocols", "Random cells", "classifier", data="random")
     plain = {"classifier.implanted_share": 0, "classifier.blemished_share": 0, "classifier.other_designs": 0}
-    longer = plain | {"classifier.training.steps": 1400}
-    yield Trial("protocols", "Random cells, longer on real cells alone", "classifier", longer, data="random")
+    yield Trial("protocols", "Random cells, with no implants or other designs", "classifier", plain, data="random")
 
     few_steps = {f"classifier.{key}": value for key, value in FEW_STEPS.items()}
     wang = preset("wang") | few_steps | {"classifier.fusion.second.weights": "random"}

@@ -43,11 +43,12 @@ def run_all(trials, record):
         finished = RunRecord.of(run.folder / "model")
         if rows.get(trial.name, {}).get("id") != f"run-{finished.id}":
             rows[trial.name] = _row(trial, finished, run.folder / "model", trainer.cells)
-            write_text(record, pd.DataFrame(rows.values()).to_csv(index=False, float_format="%.4f"))
+            write_text(record, pd.DataFrame(rows.values()).to_csv(index=False, float_format="%.4g"))
 
 
 def _changed(changes):
     values = load_params().model_dump(mode="json")
+    values["hardware"]["devices"] = 1  # DDP would start the whole study again
     for key, value in copy.deepcopy(changes).items():
         *parents, leaf = key.split(".")
         section = values
@@ -78,7 +79,7 @@ def _row(trial, record, model, cells):
     row = {key: getattr(trial, key) for key in ("name", "part", "variant", "method", "fraction", "seed")}
     row |= {"id": f"run-{record.id}", "labelled": record.labelled_images, "seconds": round(record.seconds)}
     if trial.data == "few":
-        return row | {"export_difference": f"{record.export_difference:.0e}", "served": _serve(model, cells)}
+        return row | {"export_difference": record.export_difference, "served": _serve(model, cells)}
     kept = (
         "score",
         "auroc",
