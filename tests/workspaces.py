@@ -65,9 +65,9 @@ class Workspace:
         return done.stdout
 
     @contextmanager
-    def running(self, *command):
+    def running(self, *command, **environment):
         """Ends in `kill -9` of the command and of all that it started."""
-        with subprocess.Popen(list(map(str, command)), cwd=self.root, env=self.environment()) as process:
+        with subprocess.Popen(list(map(str, command)), cwd=self.root, env=self.environment(**environment)) as process:
             parent = psutil.Process(process.pid)
             try:
                 yield process
@@ -77,10 +77,10 @@ class Workspace:
                         member.kill()
 
     @contextmanager
-    def serving(self, *command, ready="/readyz"):
+    def serving(self, *command, ready="/readyz", **environment):
         port = free_port()
         with (
-            self.running(*command, "--port", port) as server,
+            self.running(*command, "--port", port, **environment) as server,
             httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as client,
         ):
             wait_until(lambda: server.poll() is not None or _answers(client, ready))
@@ -99,6 +99,13 @@ class Workspace:
             section = section[parent]
         section[leaf] = value
         yaml.dump(params, self.root / "params.yaml")
+
+    def claim_better_classifier(self):
+        """Make the trained classifier pass for a new run with a perfect score."""
+        path = "runs/classifier/supervised-1.0-seed0/model/run.json"
+        record = self.read(path) | {"id": "better"}
+        record["metrics"]["val"]["score"] = 1
+        (self.root / path).write_text(json.dumps(record))
 
     def read(self, path):
         return json.loads((self.root / path).read_text())

@@ -181,6 +181,7 @@ class Methods(Section):
 class Hardware(Section):
     accelerator: Literal["auto", "cpu", "cuda", "mps"] = "auto"
     precision: Literal["auto", "32-true", "bf16-mixed", "16-mixed"] = "auto"
+    devices: PositiveInt = 1
 
 
 class Params(Section):

@@ -27,6 +27,9 @@ def replacing(target: Path) -> Iterator[Path]:
         if draft.is_dir():
             shutil.rmtree(target, ignore_errors=True)
         draft.replace(target)
+    except OSError as error:
+        error.filename = error.filename or target  # a full disk does not say which file it refused
+        raise
     finally:
         if draft.is_dir():
             shutil.rmtree(draft)
@@ -36,6 +39,11 @@ def replacing(target: Path) -> Iterator[Path]:
 def write_text(target: Path, text: str) -> None:
     with replacing(target) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def write_bytes(target: Path, content: bytes) -> None:
+    with replacing(target) as draft:
+        draft.write_bytes(content)
 
 
 def digest(parts: Iterable[Path | str]) -> str:

@@ -3,13 +3,17 @@ import io
 import json
 import select
 import socket
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
 
+import numpy as np
 import pytest
 from PIL import Image
+from prometheus_client.parser import text_string_to_metric_families
 
 from samples import CRACKED, GOOD, module_of_real_cells, saved
-from workspaces import Workspace
+from workspaces import Workspace, wait_until
 
 MODULE = saved(module_of_real_cells(dead=[(1, 4)]), "PNG")
 
@@ -79,6 +83,62 @@ def test_clients_at_once_get_their_own_answers(service):
 
     with ThreadPoolExecutor(8) as clients:
         assert list(clients.map(answer, [CRACKED, GOOD] * 8)) == [answer(CRACKED), answer(GOOD)] * 8
+
+
+def test_overload_is_refused_and_the_service_lives_on(service):
+    with ThreadPoolExecutor(48) as clients:
+        statuses = set(clients.map(lambda _: predict(service, MODULE).status_code, range(48)))
+    assert statuses == {200, 429}
+    assert predict(service, MODULE).status_code == 200
+
+
+def test_metrics_count_verdicts_and_unfamiliar_images(service):
+    def counts():
+        samples = [
+            one for family in text_string_to_metric_families(service.get("/metrics").text) for one in family.samples
+        ]
+        failed = sum(one.value for one in samples if one.labels.get("verdict") == "fail")
+        return np.array([failed, sum(one.value for one in samples if one.name == "elscope_unfamiliar_images_total")])
+
+    before = counts()
+    assert predict(service, MODULE).json()["unfamiliar"] is False
+    assert (counts() - before).tolist() == [1, 0]
+    noise = np.random.default_rng(0).integers(255, size=(128, 128), dtype=np.uint8)
+    assert predict(service, saved(noise, "PNG"), kind="cell").json()["unfamiliar"] is True
+    assert (counts() - before)[1] == 1
+
+
+def test_a_key_guards_all_but_the_page_and_the_probes(trained, page):
+    with trained.serving("elscope", "serve", ELSCOPE_API_KEY="s3cret") as client:
+        assert {predict(client, MODULE).status_code, client.get("/metrics").status_code} == {401}
+        assert client.get("/metrics", headers={"Authorization": "Bearer s3cre"}).status_code == 401
+        assert client.get("/metrics", headers={"X-API-Key": "s3cret"}).status_code == 200
+        page.goto(str(client.base_url))
+        page.fill("#key", "s3cret")
+        page.set_input_files("#file", GOOD)
+        assert GOOD.name in page.locator(".module h2").inner_text()
+
+
+def test_a_promotion_and_a_rollback_fail_no_request(workspace):
+    seen, done = [], threading.Event()
+
+    def ask(client):
+        while not done.wait(0.2):
+            response = predict(client, GOOD.read_bytes())
+            seen.append(response.json()["models"]["classifier"] if response.status_code == 200 else "failed")
+
+    workspace.claim_better_classifier()
+    with workspace.serving("elscope", "serve") as client, ThreadPoolExecutor(1) as thread:
+        asking = thread.submit(ask, client)
+        try:
+            workspace.run("python", "-m", "elscope.stages", "promote")
+            wait_until(lambda: seen[-1] == "2", 20)
+            workspace.run("elscope", "rollback", "classifier")
+            wait_until(lambda: seen[-1] == "1", 20)
+        finally:
+            done.set()
+        asking.result()
+    assert [version for version, _ in groupby(seen)] == ["1", "2", "1"]
 
 
 def test_the_page_inspects_a_dropped_image_with_nothing_from_outside(service, page):

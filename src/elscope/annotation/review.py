@@ -21,7 +21,7 @@ from elscope.imaging.cell import levelled
 from elscope.imaging.read import encode, read_image, read_mask
 from elscope.inspection.drawing import class_colours
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.model import on_all_cores
+from elscope.inspection.threads import on_all_cores
 
 _HELD_OUT_SHARES = {"val": 0.25, "test": 0.15}  # of a queue, until the split has enough labels
 _ENOUGH_HELD_OUT = 100

@@ -11,7 +11,7 @@ from elscope.commands.servers import become_server
 def inspect(arguments: argparse.Namespace) -> None:
     from elscope.imaging.folders import find_images
     from elscope.imaging.grid import Layout
-    from elscope.inspection.batch import inspect_all
+    from elscope.inspection.batch import Batch
     from elscope.inspection.inspector import Inspector
     from elscope.inspection.result import Failure
     from elscope.inspection.settings import Settings
@@ -21,8 +21,7 @@ def inspect(arguments: argparse.Namespace) -> None:
     inspector = Inspector(arguments.models, Settings.read(arguments.settings))
     warn_of_smoke(inspector.champions.is_smoke)
     counts: Counter[str] = Counter()
-    pictures = not arguments.no_pictures
-    for outcome in inspect_all(inspector, images, arguments.out, arguments.kind, layout, pictures=pictures):
+    for outcome in Batch(arguments.out, arguments.kind, layout, not arguments.no_pictures).run(inspector, images):
         if isinstance(outcome, Failure):
             counts["not inspected"] += 1
             print(f"error: {outcome.image}: {outcome.error}", file=sys.stderr)

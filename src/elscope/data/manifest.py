@@ -95,6 +95,10 @@ class Manifest:
     def split(self, name: str) -> "Manifest":
         return self.where(self.rows["split"] == name)
 
+    def thinned_to(self, most: int) -> "Manifest":
+        """Evenly spread over the rows."""
+        return replace(self, rows=self.rows.iloc[:: max(1, -(-len(self) // most))])
+
     def described(self, **changes: object) -> "Manifest":
         return replace(self, description=self.description.model_copy(update=changes))
 

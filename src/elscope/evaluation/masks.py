@@ -11,8 +11,9 @@ from elscope.evaluation.cells import Scores, for_each_image, surely_labelled
 from elscope.imaging.cell import resize
 from elscope.imaging.read import read_image, read_mask
 from elscope.inspection.masks import VISIBLE, find_patches
-from elscope.inspection.model import Model, on_all_cores
+from elscope.inspection.model import Model
 from elscope.inspection.readings import class_probabilities, defect_logit, prior_of, segment
+from elscope.inspection.threads import on_all_cores
 
 _LOWEST = 0.0  # even odds
 

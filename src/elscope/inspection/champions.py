@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from elscope.errors import ElscopeError
 from elscope.files import Stored
+from elscope.inspection.familiarity import Familiarity
 from elscope.inspection.model import Calibration
 
 INDEX_FILE = "champions.json"
@@ -25,6 +26,7 @@ class Champions(Stored):
     # Fitted on val for this pair, in place of what each model has alone.
     thresholds: dict[str, float]
     calibration: Calibration
+    familiarity: Familiarity | None = None
 
     @property
     def is_smoke(self) -> bool:

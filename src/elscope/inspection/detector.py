@@ -10,7 +10,8 @@ from elscope.errors import ElscopeError, ImageError
 from elscope.imaging.cell import levelled, resize
 from elscope.imaging.grid import Grid
 from elscope.imaging.locate import NO_GRID, Kind, locate_cells
-from elscope.inspection.model import SPEC_FILE, ModelSpec, compile_onnx
+from elscope.inspection.model import ONNX_FILE, SPEC_FILE, ModelSpec
+from elscope.inspection.runtimes import compile_onnx
 
 WIDENING = 0.1  # Otamendi et al. 2021: so that a tight box loses nothing of its cell's edge
 _SURE = 0.6
@@ -21,7 +22,7 @@ class CellDetector:
         self.spec = ModelSpec.read(folder / SPEC_FILE)
         if self.spec.task != "detector":
             raise ElscopeError(f"{folder} holds a {self.spec.task}, not a detector")
-        self._network = compile_onnx(folder, self.spec.size, {"INFERENCE_PRECISION_HINT": "f32"})
+        self._network = compile_onnx(folder / ONNX_FILE, self.spec.size, {"INFERENCE_PRECISION_HINT": "f32"})
         self._lock = threading.Lock()
 
     def run(self, square: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

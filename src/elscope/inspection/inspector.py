@@ -14,12 +14,16 @@ from elscope.imaging.locate import Kind, locate_cells
 from elscope.imaging.read import read_image
 from elscope.inspection.champions import Champions
 from elscope.inspection.detector import CellDetector
+from elscope.inspection.familiarity import traits
 from elscope.inspection.grading import grade, summarise
 from elscope.inspection.masks import line_length
-from elscope.inspection.model import Model, on_all_cores
+from elscope.inspection.model import Model
 from elscope.inspection.readings import Segmentation, disparity_of, logits_of, read_classes, segment, thresholds_given
 from elscope.inspection.result import CRACK, INACTIVE, Cell, Defect, Result
 from elscope.inspection.settings import Settings
+from elscope.inspection.threads import on_all_cores
+
+_CELLS_FOR_FAMILIARITY = 7
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Inspector:
     def __init__(self, models: Path | str = "models", settings: Settings | None = None) -> None:
         self.settings = settings or Settings()
         self.champions = Champions.of(Path(models))
+        self.versions = {"classifier": self.champions.classifier.version, "segmenter": self.champions.segmenter.version}
         self._classifier = Model(Path(models, self.champions.classifier.folder))
         self._segmenter = Model(Path(models, self.champions.segmenter.folder))
         self._lens = Lens.read(self.settings.lens) if self.settings.lens else None
@@ -75,12 +80,10 @@ class Inspector:
             cols=grid.layout.cols,
             verdict=verdict,
             reasons=reasons,
-            models={
-                "classifier": self.champions.classifier.version,
-                "segmenter": self.champions.segmenter.version,
-            },
+            models=self.versions,
             summary=summary,
             cells=cells,
+            unfamiliar=self._is_unfamiliar(crops),
         )
         segmentations = [segmentation for _, segmentation in found]
         return Inspection(result, photo.shape, crops, segmentations, self.classes, anomalies)
@@ -138,6 +141,14 @@ class Inspector:
             cell.classes = classes if cell.defective else []
             cell.class_probabilities = {name: round(value, 6) for name, value in probabilities.items()}
         return cell, found
+
+    def _is_unfamiliar(self, crops: Crops) -> bool | None:
+        if not (familiarity := self.champions.familiarity):
+            return None
+        lit = np.flatnonzero(crops.brightness >= min(self.settings.dark_below, crops.brightness.max()))
+        sample = lit[:: max(1, len(lit) // _CELLS_FOR_FAMILIARITY)]
+        distances = [familiarity.distance(traits(crops.cells[index], crops.framing)) for index in sample]
+        return bool(np.median(distances) > familiarity.limit)
 
     def _add_anomaly(self, cell: Cell, grid: Grid, crops: Crops) -> np.ndarray:
         """Note the cell's anomalous area, and return its map."""

@@ -60,13 +60,12 @@ class Report:
         self._entries: list[Entry] = []
         self._failures: list[Failure] = []
 
-    def add(self, inspection: Inspection, mosaic: Mosaic | None) -> None:
-        key, result = f"m{len(self._entries)}", inspection.result
-        (self._scratch / key).write_text(module_section(inspection, mosaic, key), encoding="utf-8")
-        self._entries.append(Entry(key, result.severity, result.model_copy(update={"cells": []})))
-
-    def add_failure(self, failure: Failure) -> None:
-        self._failures.append(failure)
+    def add(self, outcome: Result | Failure, key: str, section: str) -> None:
+        if isinstance(outcome, Failure):
+            self._failures.append(outcome)
+            return
+        (self._scratch / key).write_text(section, encoding="utf-8")
+        self._entries.append(Entry(key, outcome.severity, outcome.model_copy(update={"cells": []})))
 
     def write(self, path: Path) -> None:
         entries = sorted(self._entries, key=lambda entry: entry.severity, reverse=True)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
@@ -13,13 +14,16 @@ from mlflow.entities.model_registry import ModelVersion
 from elscope.config import TASKS, Task
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
-from elscope.evaluation.cells import Evidence, calibrate, score_cells
+from elscope.evaluation.cells import Evidence, calibrate, for_each_image, score_cells
 from elscope.evaluation.masks import choose_thresholds, score_segmenter
 from elscope.inspection.champions import INDEX_FILE, Champion, Champions
+from elscope.inspection.familiarity import Familiarity, traits
 from elscope.inspection.model import SPEC_FILE, Model, ModelSpec
 from elscope.registry.record import RunRecord
 from elscope.registry.store import connect, explaining_failures, store_folder
 from elscope.registry.versions import Versions
+
+_CELLS_FOR_TRAITS = 2000
 
 
 @dataclass(frozen=True)
@@ -28,13 +32,14 @@ class Registry:
     models: Path
     cells: Manifest  # the val split
     masked: Manifest
+    training: Manifest
 
     @classmethod
     @contextmanager
     def locked(cls, models: Path, cells: Manifest, masked: Manifest) -> Iterator["Registry"]:
         """One promotion or rollback at a time."""
         with FileLock(store_folder() / "promote.lock"), explaining_failures():
-            registry = cls(connect(), models, cells.split("val"), masked.split("val"))
+            registry = cls(connect(), models, cells.split("val"), masked.split("val"), cells.split("train"))
             registry._adopt_exported()
             yield registry
 
@@ -86,6 +91,7 @@ class Registry:
             segmenter=chosen["segmenter"],
             thresholds=thresholds,
             calibration=calibrate(evidence, miss_cost, good_from),
+            familiarity=Familiarity.of(np.array(for_each_image(self.training.thinned_to(_CELLS_FOR_TRAITS), traits))),
         )
         champions.write(self.models / INDEX_FILE)
         for task in TASKS:

@@ -42,6 +42,13 @@ def log_run(client: MlflowClient, record: RunRecord, artifacts: list[Path]) -> s
     return run_id
 
 
+def end_abandoned(client: MlflowClient, record: RunRecord) -> None:
+    """A run that was killed cannot say so itself. If it is resumed after all, it runs again."""
+    run = _find(client, f"elscope-{record.task}", record.id)
+    if run and run.info.status == "RUNNING" and run.info.lifecycle_stage != "deleted":
+        client.set_terminated(run.info.run_id, "KILLED")
+
+
 def log_summary(client: MlflowClient, key: str, artifacts: list[Path]) -> None:
     """One run for each distinct sweep, which holds its table and plot."""
     run = _find(client, "elscope-summary", key) or client.create_run(

@@ -1,8 +1,10 @@
-"""What happens to a request before BentoML sees it: the page is served, and bad uploads are refused.
+"""What happens to a request before BentoML sees it: the page is served, and a wrong key or upload is refused.
 
 BentoML sets no size limit, downloads a URL that comes in a file field, and opens a path that comes as JSON.
 """
 
+import os
+import secrets
 from http import HTTPStatus
 
 from starlette.datastructures import UploadFile
@@ -19,6 +21,7 @@ from elscope.inspection.result import Failure
 UPLOAD_NAME = "elscope.upload_name"  # the key in the request's scope
 
 _HOW = "send the image as a file in the multipart field `image`"
+_PROBES = {"/livez", "/healthz", "/readyz"}
 _LONGEST_NAME = 240  # bytes; BentoML makes a temporary file of it
 _NOTHING_FROM_OUTSIDE = (
     "default-src 'none'; img-src data:; connect-src 'self'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
@@ -32,13 +35,18 @@ def refusal(image: str, cause: str, status: int) -> Response:
 class Front:
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
-        page = TEMPLATES.get_template("upload.html").render()
+        self.key = os.environ.get("ELSCOPE_API_KEY", "").strip().encode()
+        page = TEMPLATES.get_template("upload.html").render(needs_key=bool(self.key))
         self.page = HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_FROM_OUTSIDE})
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         method = scope.get("method")
         if method == "GET" and scope["path"] == "/":
             return await self.page(scope, receive, send)
+        if method and scope["path"] not in _PROBES and not self._has_key(Request(scope)):
+            response = refusal("", "send the API key as `Authorization: Bearer KEY`", HTTPStatus.UNAUTHORIZED)
+            response.headers["WWW-Authenticate"] = "Bearer"
+            return await response(scope, receive, send)
         if method != "POST":
             return await self.app(scope, receive, send)
         try:
@@ -49,6 +57,11 @@ class Front:
         except ClientDisconnect:
             return None
         return await self.app(scope, _replay(body, receive), send)
+
+    def _has_key(self, request: Request) -> bool:
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        given = token if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")
+        return not self.key or secrets.compare_digest(given.strip().encode("latin-1"), self.key)
 
 
 async def _limited_body(request: Request) -> bytes:

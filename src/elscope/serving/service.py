@@ -10,12 +10,13 @@ import bentoml
 from elscope.errors import ElscopeError
 from elscope.imaging.grid import Layout
 from elscope.imaging.locate import Kind
-from elscope.inspection.inspector import Inspector
 from elscope.inspection.pictures import Mosaic, pictures_of
 from elscope.inspection.report import as_base64, module_section
 from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
 from elscope.serving.front import UPLOAD_NAME, Front, refusal
+from elscope.serving.metrics import Metrics
+from elscope.serving.reloading import CurrentInspector
 
 
 @bentoml.service(
@@ -29,9 +30,9 @@ class Elscope:
 
     def __init__(self) -> None:
         settings = os.environ.get("ELSCOPE_SETTINGS")
-        self.inspector = Inspector(
-            os.environ.get("ELSCOPE_MODELS", "models"), Settings.read(Path(settings) if settings else None)
-        )
+        models = Path(os.environ.get("ELSCOPE_MODELS", "models"))
+        self.current = CurrentInspector(models, Settings.read(Path(settings) if settings else None))
+        self.metrics = Metrics()
 
     @bentoml.api
     def predict(
@@ -49,12 +50,13 @@ class Elscope:
             if kind not in get_args(Kind):
                 raise ElscopeError(f"the kind {kind!r} is not auto, cell or module")
             given = Layout.parse(str(layout)) if layout != "" else None
-            inspection = self.inspector.inspect(image.read_bytes(), name=name, kind=cast(Kind, kind), layout=given)
+            inspection = self.current.inspector.inspect(image, name=name, kind=cast(Kind, kind), layout=given)
         except ElscopeError as error:
             context.response.status_code = HTTPStatus.UNPROCESSABLE_ENTITY  # BentoML prefers this one
             return cast(Result, refusal(name, str(error), HTTPStatus.UNPROCESSABLE_ENTITY))
 
         result = inspection.result
+        self.metrics.count(result)
         mosaic = Mosaic.of(inspection) if pictures or report else None
         if mosaic and pictures:
             result.pictures = {key: as_base64(png) for key, png in pictures_of(inspection, mosaic).items()}

@@ -64,7 +64,8 @@ def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
         labelled_images=len(train),
     )
     if not (run := Run(folder, record)).is_done():
-        run.complete(autoencoder_recipe(train, annotation, seed), params.hardware, finish)
+        alone = params.hardware.model_copy(update={"devices": 1})  # DDP would run the whole command again
+        run.complete(autoencoder_recipe(train, annotation, seed), alone, finish)
     spec = ModelSpec.read(folder / "model" / SPEC_FILE)
     spec.model_copy(update={"thresholding": annotation.thresholding}).write(folder / "model" / SPEC_FILE)
     return folder / "model"

@@ -10,7 +10,8 @@ from elscope.evaluation.cells import Evidence, reported_splits, score_cells
 from elscope.files import digest, write_text
 from elscope.inspection.model import Model
 from elscope.registry.promotion import Registry
-from elscope.registry.tracking import log_run, log_summary
+from elscope.registry.record import RECORD_FILE, RunRecord
+from elscope.registry.tracking import end_abandoned, log_run, log_summary
 from elscope.stages import paths
 from elscope.stages.sweep import artifacts_of, finished_runs
 
@@ -20,6 +21,8 @@ def main(params: Params) -> None:
     with changing_champions(params) as registry:
         for folder, record in runs.items():
             log_run(registry.client, record, artifacts_of(folder))
+        for unfinished in paths.CHECKPOINTS.glob(f"*/*/{RECORD_FILE}"):
+            end_abandoned(registry.client, RunRecord.read(unfinished))
         sweep = digest(record.id for record in runs.values())
         log_summary(registry.client, sweep, [paths.SUMMARY_PLOT, paths.SUMMARY_TABLE])
         outcomes = "\n".join(

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from safetensors.torch import save_file
+from safetensors.torch import save
 from torch import nn
 
 from elscope.config import Hardware, with_defaults
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Description
-from elscope.files import write_text
+from elscope.files import write_bytes, write_text
 from elscope.registry.record import RECORD_FILE, RunRecord, git_commit
 from elscope.registry.tracking import LiveLog
 from elscope.stages import paths
@@ -42,8 +42,15 @@ class Run:
         """`finish` exports the trained network to model/, draws figures/ and adds the scores to the record."""
         fabric, log = start_fabric(hardware), LiveLog()
         self.record.hardware = f"{fabric.device.type} {fabric.strategy.precision.precision}"
+        if fabric.world_size > 1:
+            self.record.hardware += f" x{fabric.world_size}"
         unfinished = paths.CHECKPOINTS / self.folder.relative_to(paths.RUNS)
-        self._resume_or_begin(unfinished, log)
+        if fabric.is_global_zero:
+            self._resume_or_begin(unfinished, log)
+        fabric.barrier()
+        if not fabric.is_global_zero:  # the other processes only lend their gradients
+            train(recipe, fabric, unfinished / "state.pt", lambda history: None)
+            return
         record = self.record
         print(
             f"Training {record.name} on {record.labelled_images} labelled images ({record.hardware})",
@@ -61,7 +68,7 @@ class Run:
             for name in ("model", "figures"):
                 (self.folder / name).mkdir(parents=True, exist_ok=True)
             tensors = {name: tensor.contiguous() for name, tensor in network.state_dict().items()}
-            save_file(tensors, self.folder / "weights.safetensors")
+            write_bytes(self.folder / "weights.safetensors", save(tensors))
             finish(network, record)
             self._save()
         except BaseException as error:

@@ -6,6 +6,7 @@ import platform
 
 import torch
 from lightning_fabric import Fabric
+from lightning_fabric.strategies import DDPStrategy
 
 from elscope.config import Hardware
 from elscope.errors import ElscopeError
@@ -22,7 +23,16 @@ def start_fabric(params: Hardware) -> Fabric:
     if device == "cpu":
         _keep_freed_memory()
     precision = fastest_precision(device) if params.precision == "auto" else params.precision
-    return Fabric(accelerator=device, devices=1, precision=precision)  # type: ignore[arg-type]
+    if params.devices == 1:
+        return Fabric(accelerator=device, devices=1, precision=precision)  # type: ignore[arg-type]
+    if device == "mps" or (device == "cuda" and torch.cuda.device_count() < params.devices):
+        raise ElscopeError(f"params.yaml: hardware.devices is {params.devices}, but torch finds fewer {device} devices")
+    os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if platform.system() == "Darwin" else "lo")  # one machine
+    # The loop averages batch-norm statistics itself, where DDP would copy the first process's.
+    strategy = DDPStrategy(find_unused_parameters=True, broadcast_buffers=False)
+    fabric = Fabric(accelerator=device, devices=params.devices, strategy=strategy, precision=precision)  # type: ignore[arg-type]
+    fabric.launch()  # runs this command again in the other processes
+    return fabric
 
 
 def fastest_precision(device: str) -> str:
@@ -36,7 +46,7 @@ def fastest_precision(device: str) -> str:
 
 def loader_workers(fabric: Fabric) -> int:
     """A CPU run needs every core for the step; a GPU must be fed from the side."""
-    return 0 if fabric.device.type == "cpu" else min(8, (os.cpu_count() or 1) - 1)
+    return 0 if fabric.device.type == "cpu" else min(8, max(1, (os.cpu_count() or 1) // fabric.world_size - 1))
 
 
 def _keep_freed_memory() -> None:

@@ -1,11 +1,12 @@
 """The one training loop. Every method keeps an EMA teacher, and the teacher is the result."""
 
 import copy
+import io
 import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -14,11 +15,11 @@ from typing import Any
 import torch
 from lightning_fabric import Fabric
 from torch import Tensor, nn
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader
 
 from elscope.config import Training
 from elscope.errors import ElscopeError
-from elscope.files import replacing
+from elscope.files import write_bytes
 from elscope.training.hardware import loader_workers
 
 History = list[dict[str, float]]
@@ -26,6 +27,7 @@ History = list[dict[str, float]]
 Method = Callable[[nn.Module, nn.Module, Any, float], dict[str, Tensor]]
 
 _REPORTS = 20
+_SEEDS_APART = 100_003
 _SECONDS_BETWEEN_CHECKPOINTS = 30
 
 
@@ -33,7 +35,7 @@ _SECONDS_BETWEEN_CHECKPOINTS = 30
 class Recipe:
     network: nn.Module
     method: Method
-    batches: Dataset  # indexed by step
+    batches: Any  # a dataclass with a `seed`, indexed by step
     params: Training
     seed: int
     labelled_images: int
@@ -57,11 +59,12 @@ def train(
         history = saved["history"]
     first = int(history[-1]["step"]) if history else 0
     if first:
-        print(f"Resuming at step {first}")
+        fabric.print(f"Resuming at step {first}")
 
     running_student, running_optimizer = fabric.setup(student, optimizer)
+    seed = recipe.seed + _SEEDS_APART * fabric.global_rank  # each process draws batches of its own
     loader = DataLoader(
-        recipe.batches,
+        replace(recipe.batches, seed=seed),
         batch_size=None,
         sampler=range(first, params.steps),
         num_workers=loader_workers(fabric),
@@ -69,7 +72,7 @@ def train(
     logged = defaultdict(list)
     started = saved_at = time.monotonic()
     for step, batch in enumerate(loader, first):
-        torch.manual_seed(recipe.seed * params.steps + step)
+        torch.manual_seed(seed * params.steps + step)
         for group in optimizer.param_groups:
             group["lr"] = learning_rate(step, params)
         with fabric.autocast():
@@ -77,6 +80,7 @@ def train(
         running_optimizer.zero_grad()
         fabric.backward(values["loss"])
         running_optimizer.step()
+        _share_statistics(student, fabric)
         update_teacher(teacher, student, decay=min(params.ema, step / (step + 10)))
 
         for name, value in values.items():
@@ -84,15 +88,20 @@ def train(
         done = step + 1
         if done % math.ceil(params.steps / _REPORTS) and done < params.steps:
             continue
-        means = {name: torch.stack(series).mean().item() for name, series in logged.items()}
+        means = {name: _mean(series, fabric) for name, series in logged.items()}
         logged.clear()
         if not math.isfinite(means["loss"]):
             raise ElscopeError(f"The loss diverged by step {done}: lower learning_rate in params.yaml")
         history.append({"step": done, "learning_rate": learning_rate(step, params), **means})
+        if fabric.world_size > 1:
+            history[-1]["teacher_spread"] = _spread(teacher, fabric)
+        if not fabric.is_global_zero:
+            continue
         now = time.monotonic()
         if now - saved_at > _SECONDS_BETWEEN_CHECKPOINTS or done == params.steps:
-            with replacing(checkpoint) as draft:
-                torch.save({name: part.state_dict() for name, part in parts.items()} | {"history": history}, draft)
+            content = io.BytesIO()  # torch's own writer turns a full disk into an obscure RuntimeError
+            torch.save({name: part.state_dict() for name, part in parts.items()} | {"history": history}, content)
+            write_bytes(checkpoint, content.getvalue())
             saved_at = now
         left = int((now - started) / (done - first) * (params.steps - done))
         print(
@@ -120,6 +129,27 @@ def update_teacher(teacher: nn.Module, student: nn.Module, decay: float) -> None
         for network in (teacher, student)
     )
     torch._foreach_lerp_(averaged, current, 1 - decay)
+
+
+@torch.no_grad()
+def _share_statistics(student: nn.Module, fabric: Fabric) -> None:
+    """DDP keeps the weights equal. With equal batch-norm statistics too, so are the teachers."""
+    statistics = [tensor for tensor in student.buffers() if tensor.is_floating_point()]
+    if fabric.world_size > 1 and statistics:
+        means: Any = fabric.all_reduce(nn.utils.parameters_to_vector(statistics))
+        for tensor, mean in zip(statistics, means.split([tensor.numel() for tensor in statistics]), strict=True):
+            tensor.copy_(mean.view_as(tensor))
+
+
+def _spread(network: nn.Module, fabric: Fabric) -> float:
+    """The largest difference between the processes' copies."""
+    copies: Any = fabric.all_gather(torch.cat([tensor.flatten().float() for tensor in network.state_dict().values()]))
+    return (copies - copies[0]).abs().max().item()
+
+
+def _mean(series: list[Tensor], fabric: Fabric) -> float:
+    mean: Any = fabric.all_reduce(torch.stack(series).mean())
+    return mean.item()
 
 
 def _optimizer(network: nn.Module, params: Training) -> torch.optim.Optimizer:

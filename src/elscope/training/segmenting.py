@@ -72,7 +72,6 @@ def _class_weights(masked: Manifest) -> Tensor | None:
     """For real masks, a class that covers less than 2% of the pixels is weighted up towards that."""
     if (masked.rows["mask_origin"] == "implanted").any():
         return None
-    paths = masked.paths("mask")
-    sample = map(read_mask, paths[:: math.ceil(len(paths) / _MASKS_SAMPLED)])
+    sample = map(read_mask, masked.thinned_to(_MASKS_SAMPLED).paths("mask"))
     shares = np.mean([np.bincount(mask.ravel(), minlength=IGNORE + 1) / mask.size for mask in sample], axis=0)
     return torch.tensor(0.02 / shares.clip(0.02 / _HEAVIEST, 0.02), dtype=torch.float32)

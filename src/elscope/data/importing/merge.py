@@ -18,7 +18,7 @@ from elscope.data.masks import renumbered, store_mask
 from elscope.data.splits import families, fill_splits
 from elscope.data.twins import Fingerprint, find_twins
 from elscope.imaging.read import read_image, read_mask
-from elscope.inspection.model import on_all_cores
+from elscope.inspection.threads import on_all_cores
 
 Row = dict[str, Any]
 

@@ -21,7 +21,7 @@ from elscope.files import digest
 from elscope.imaging.crops import cut_cells
 from elscope.imaging.locate import NO_GRID, locate_cells
 from elscope.imaging.read import encode, read_image
-from elscope.inspection.model import on_all_cores
+from elscope.inspection.threads import on_all_cores
 
 _MOST_CLASSES = 200
 _DARK = 0.25  # as in inspection, which never shows such cells to the networks

@@ -1,0 +1,93 @@
+"""Inspect a large folder on Dask. Run again, it goes on where it stopped.
+
+python pipelines/inspect_folder.py photos/ --out findings/                       on this machine
+python pipelines/inspect_folder.py photos/ --out findings/ --scheduler ADDRESS   on a cluster that sees both folders
+"""
+
+import argparse
+from collections import Counter, deque
+from pathlib import Path
+from typing import Any, get_args
+
+from elscope.errors import ElscopeError
+from elscope.imaging.folders import find_images
+from elscope.imaging.grid import Layout
+from elscope.imaging.locate import Kind
+from elscope.inspection.batch import Batch, with_picture_names
+from elscope.inspection.result import Result
+from elscope.inspection.resumable import Job, ResumableBatch
+from elscope.inspection.settings import Settings
+from elscope.inspection.threads import cores
+from launching import launch
+from prefect import flow, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.utilities.annotations import quote
+from prefect_dask import DaskTaskRunner
+
+_CHUNKS_UNDER_WAY = 256  # so that memory does not grow with the folder
+_CORES_PER_WORKER = 4
+
+
+@task(name="inspect a chunk", retries=1, cache_policy=NO_CACHE)
+def inspect_chunk(work: ResumableBatch, jobs: list[Job]) -> None:
+    work.inspect(jobs)
+
+
+@flow(name="elscope-inspect-chunks", validate_parameters=False)
+def fan_out(work: ResumableBatch, jobs: list[Job], chunk: int) -> None:
+    """Dask gives a dead worker's chunk to another, which skips the images that are done."""
+    under_way: deque[Any] = deque()
+    for start in range(0, len(jobs), chunk):
+        under_way.append(inspect_chunk.submit(quote(work), quote(jobs[start : start + chunk])))  # type: ignore[call-overload]
+        if len(under_way) >= _CHUNKS_UNDER_WAY:
+            under_way.popleft().result()
+    for future in under_way:
+        future.result()
+
+
+@flow(name="elscope-inspect-folder")
+def inspect_folder(
+    folder: Path,
+    out: Path,
+    models: Path = Path("models"),
+    settings: Path | None = None,
+    kind: Kind = "auto",
+    layout: str | None = None,
+    no_pictures: bool = False,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    chunk: int = 20,
+) -> None:
+    batch = Batch(out.resolve(), kind, Layout.parse(layout) if layout else None, not no_pictures)
+    work = ResumableBatch.of(batch, models.resolve(), Settings.read(settings and settings.resolve()))
+    jobs = list(with_picture_names(find_images([folder.resolve()])))
+    waiting = [job for job in jobs if not work.is_done(job)]
+    get_run_logger().info("%d images, of which %d are still to be inspected", len(jobs), len(waiting))
+    if waiting:
+        runner: Any = DaskTaskRunner(address=scheduler) if scheduler else DaskTaskRunner(cluster_kwargs=_local(workers))
+        fan_out.with_options(task_runner=runner)(quote(work), quote(waiting), max(chunk, 1))  # type: ignore[call-overload]
+    counts = Counter(one.verdict if isinstance(one, Result) else "not inspected" for one in work.assemble(jobs))
+    get_run_logger().info("%s -> %s", ", ".join(f"{n} {name}" for name, n in counts.items()), out / "report.html")
+    if counts["not inspected"]:
+        raise ElscopeError(f"{counts['not inspected']} images were not inspected; {out / 'modules.csv'} has the causes")
+
+
+def _local(workers: int | None) -> dict[str, Any]:
+    """A worker takes one chunk at a time, and spreads its cells over the cores itself."""
+    count = workers or max(1, cores() // _CORES_PER_WORKER)
+    return {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Inspect a folder on Dask.")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--out", required=True, type=Path)
+    parser.add_argument("--models", type=Path, default=Path("models"))
+    parser.add_argument("--settings", type=Path)
+    parser.add_argument("--kind", choices=get_args(Kind), default="auto")
+    parser.add_argument("--layout", metavar="ROWSxCOLS")
+    parser.add_argument("--no-pictures", action="store_true")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster; default: start a local one")
+    parser.add_argument("--workers", type=int, help="of the local cluster; default: one for four cores")
+    parser.add_argument("--chunk", type=int, default=20, help="images per task")
+    launch(inspect_folder, parser)

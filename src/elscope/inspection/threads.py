@@ -1,0 +1,42 @@
+"""Keep every core busy."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_POOL = "elscope-cores"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_all_cores(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    if threading.current_thread().name.startswith(_POOL):  # waiting for its own pool could be for ever
+        return list(map(work, items))
+    return list(_pool().map(work, items))
+
+
+def overlapped(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """As `map`, with a few items under way at once: one can be decoded while another is in the networks."""
+    at_once, pending = min(cores() + 1, 8), deque[Future[Outcome]]()
+    with ThreadPoolExecutor(at_once) as threads:
+        for item in items:
+            pending.append(threads.submit(work, item))
+            if len(pending) >= at_once:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    # One more than the cores, so that none idles while a thread runs Python.
+    return ThreadPoolExecutor(cores() + 1, thread_name_prefix=_POOL)

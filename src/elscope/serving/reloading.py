@@ -1,0 +1,34 @@
+"""Take up a promotion or a rollback while serving."""
+
+import logging
+import threading
+import time
+from pathlib import Path
+
+from elscope.errors import ElscopeError
+from elscope.inspection.champions import Champions
+from elscope.inspection.inspector import Inspector
+from elscope.inspection.settings import Settings
+
+_SECONDS_BETWEEN_LOOKS = 1
+
+
+class CurrentInspector:
+    """The new champions load beside the old, which answer until then. A request keeps those that it began with."""
+
+    def __init__(self, models: Path, settings: Settings) -> None:
+        self.inspector = Inspector(models, settings)
+        threading.Thread(target=self._watch, args=(models, settings), daemon=True).start()
+
+    def _watch(self, models: Path, settings: Settings) -> None:
+        log, complaint = logging.getLogger("bentoml"), ""
+        while True:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            try:
+                if Champions.of(models) != self.inspector.champions:
+                    self.inspector = Inspector(models, settings)
+                    log.info("Now serving the versions %s", self.inspector.versions)
+                complaint = ""
+            except (ElscopeError, OSError) as error:  # such as in the middle of a `dvc checkout`
+                if str(error) != complaint:
+                    log.warning("Still serving the versions %s: %s", self.inspector.versions, complaint := str(error))
