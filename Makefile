@@ -13,7 +13,7 @@ study: .venv/.ready
 	.venv/bin/python benchmarks/study
 
 test: lint
-	.venv/bin/pytest
+	OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.ready
 	.venv/bin/ruff check .

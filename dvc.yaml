@@ -148,6 +148,7 @@ stages:
     cmd: python -m elscope.stages promote
     deps:
       - reports/label_efficiency.csv
+      - src/elscope/evaluation/pairing.py
       - src/elscope/registry/promotion.py
     outs:
       - models:

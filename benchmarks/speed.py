@@ -81,7 +81,9 @@ with tempfile.TemporaryDirectory() as out:
 print("the module through HTTP: {:.2f} s; the service holds {:.2f} GB".format(*over_http()))
 
 inspector = Inspector()
-ours = len(cells) / seconds(lambda: list(overlapped(lambda path: inspector.inspect(path, kind="cell").result, cells)), 3)
+ours = len(cells) / seconds(
+    lambda: list(overlapped(lambda path: inspector.inspect(path, kind="cell").result, cells)), 3
+)
 eager = eager_cells_per_second(inspector._segmenter.spec.size)
 print(f"cells per second, from files: {ours:.0f}, against {eager:.1f} in eager torch: {ours / eager:.1f} times")
 print(f"modules per second: {12 / seconds(lambda: list(overlapped(inspector.inspect, [photo] * 12)), 1):.2f}")

@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from elscope.config import DataParams
@@ -31,12 +32,16 @@ def few_cells(tmp_path_factory):
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
     """A workspace after `dvc repro` on the smoke profile. A test that changes it takes `workspace`."""
-    workspace = Workspace.cloned(tmp_path_factory.mktemp("trained") / "workspace")
-    workspace.run("elscope", "profile", "smoke")
-    workspace.commit()
-    workspace.run("dvc", "repro")
-    workspace.commit()
-    return workspace
+    own = tmp_path_factory.mktemp("trained")
+    shared = tmp_path_factory.getbasetemp().parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    original = Workspace(shared / "original")
+    with FileLock(shared / "training.lock"):  # one worker trains for all
+        if not original.root.exists():
+            Workspace.cloned(original.root).run("elscope", "profile", "smoke")
+            original.commit()
+            original.run("dvc", "repro")
+            original.commit()
+    return original.copy(own / "workspace")
 
 
 @pytest.fixture

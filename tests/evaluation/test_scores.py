@@ -6,6 +6,7 @@ from elscope.data.manifest import Manifest
 from elscope.evaluation.boxes import average_precision
 from elscope.evaluation.cells import Evidence, calibrate, cheapest_threshold, score_cells
 from elscope.evaluation.masks import choose_thresholds, pixel_scores, score_segmenter
+from elscope.evaluation.pairing import holds_up
 from elscope.inspection.model import Calibration, Model
 
 
@@ -29,6 +30,14 @@ def test_calibration_mends_overconfidence_and_ignores_a_misleading_area():
     fitted = calibrate(Evidence(defective, list(4 * true_logits + 2), [{"crack": 0.01 * ~bad} for bad in defective]), 1)
     assert (fitted.logit_weight, fitted.intercept) == pytest.approx((0.25, -0.5), rel=0.15)
     assert fitted.area_weights == {"crack": 0}
+
+
+def test_a_lower_precision_must_be_seen_to_keep_the_score():
+    defective, logits = np.arange(100) >= 50, np.linspace(-3, 3, 100)
+    full, rounded, coarse = (
+        Evidence(defective, list(values), [{}] * 100) for values in (logits, logits.round(2), logits.round())
+    )
+    assert [holds_up(one, full, Calibration()) for one in (rounded, coarse, full)] == [True, False, False]
 
 
 def test_background_taken_for_a_defect_is_a_false_positive():

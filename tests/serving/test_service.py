@@ -3,6 +3,7 @@ import io
 import json
 import select
 import socket
+import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
@@ -49,6 +50,8 @@ def test_layout_and_kind_override(service):
         (b"", {}, "empty"),
         (b"text", {}, "not a PNG"),
         (MODULE[:5000], {}, "truncated"),
+        (saved(np.zeros((300, 300), np.uint8), "PNG"), {}, "blank"),
+        (b"BM" + struct.pack("<I4xIIiiHH24x", 54, 54, 40, 13000, 13000, 1, 24), {}, "160 megapixels"),
         (MODULE, {"layout": "60"}, "ROWSxCOLS"),
         (MODULE, {"kind": "string"}, "auto, cell or module"),
     ],

@@ -3,7 +3,7 @@
 import json
 import shutil
 
-from samples import drawn_module, saved
+from samples import GOOD, drawn_module, saved
 from workspaces import Workspace, free_port, wait_until
 
 RUN = "runs/classifier/supervised-1.0-seed0"
@@ -60,6 +60,8 @@ def test_a_colleague_pulls_into_an_empty_store_and_gets_the_same_champions(works
     workspace.run("git", "clone", "--quiet", ".", tmp_path / "clone")
     clone = Workspace(tmp_path / "clone")
     clone.run("dvc", "pull")
+    with clone.serving("elscope", "serve") as client:
+        assert client.post("/predict", files={"image": GOOD.read_bytes()}).json()["models"]["segmenter"] == "1"
     assert ran(clone.run("dvc", "repro")) == ["promote"]
     clone.run("dvc", "repro", "--force", "--single-item", "promote")
     assert clone.read("models/champions.json") == workspace.read("models/champions.json")
@@ -82,7 +84,7 @@ def test_a_failed_gate_stops_training_and_leaves_data_docs(workspace):
 
 def test_a_killed_run_resumes_as_the_same_run(workspace):
     workspace.set("classifier.training.steps", 31)
-    with workspace.running("python", "-m", "elscope.stages", "train", "classifier", "supervised", "1.0", "0"):
+    with workspace.running("dvc", "repro"):
         wait_until((workspace.root / "checkpoints/classifier/supervised-1.0-seed0/state.pt").exists)
     assert "Resuming at step" in workspace.run("dvc", "repro", "classifier")
     assert [run.info.status for run in workspace.runs()] == ["FINISHED"] * 5

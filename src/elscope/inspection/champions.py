@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from elscope.errors import ElscopeError
 from elscope.files import Stored
 from elscope.inspection.familiarity import Familiarity
-from elscope.inspection.model import Calibration
+from elscope.inspection.model import Calibration, Model
 
 INDEX_FILE = "champions.json"
 
@@ -27,6 +27,14 @@ class Champions(Stored):
     thresholds: dict[str, float]
     calibration: Calibration
     familiarity: Familiarity | None = None
+    full_precision: bool = False  # true unless bfloat16 was seen to keep the val score
+
+    def load(self, models: Path) -> tuple[Model, Model]:
+        """The classifier and the segmenter."""
+        return (
+            Model(models / self.classifier.folder, full_precision=self.full_precision),
+            Model(models / self.segmenter.folder, full_precision=self.full_precision),
+        )
 
     @property
     def is_smoke(self) -> bool:

@@ -45,8 +45,7 @@ class Inspector:
         self.settings = settings or Settings()
         self.champions = Champions.of(Path(models))
         self.versions = {"classifier": self.champions.classifier.version, "segmenter": self.champions.segmenter.version}
-        self._classifier = Model(Path(models, self.champions.classifier.folder))
-        self._segmenter = Model(Path(models, self.champions.segmenter.folder))
+        self._classifier, self._segmenter = self.champions.load(Path(models))
         self._lens = Lens.read(self.settings.lens) if self.settings.lens else None
         self._detector = CellDetector(self.settings.detector) if self.settings.detector else None
         self._autoencoder = Model(self.settings.autoencoder) if self.settings.autoencoder else None

@@ -23,11 +23,11 @@ _CUDA = "CUDAExecutionProvider"
 
 def load_runtime(path: Path, size: int, *, full_precision: bool) -> Runtime:
     """ELSCOPE_RUNTIME chooses. Unset, it is ONNX Runtime where that has CUDA."""
-    name = os.environ.get("ELSCOPE_RUNTIME") or ("onnxruntime" if _has_cuda() and not full_precision else "openvino")
+    name = os.environ.get("ELSCOPE_RUNTIME") or ("onnxruntime" if _has_cuda() else "openvino")
     if name == "openvino":
         return OpenVino(path, size, full_precision=full_precision)
     if name == "onnxruntime" and find_spec("onnxruntime"):
-        return OnnxRuntime(path)
+        return OnnxRuntime(path, full_precision=full_precision)
     raise ElscopeError(f"ELSCOPE_RUNTIME is {name!r}: it takes openvino, or onnxruntime once that is installed")
 
 
@@ -56,13 +56,12 @@ class OpenVino:
 class OnnxRuntime:
     """The images that arrive while the device is busy form the next batch, from whichever cells and requests."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, full_precision: bool) -> None:
         import onnxruntime
 
+        cuda = [(_CUDA, {"use_tf32": int(not full_precision)})] if _has_cuda() else []
         try:
-            self._session = onnxruntime.InferenceSession(
-                path, providers=[_CUDA] * _has_cuda() + ["CPUExecutionProvider"]
-            )
+            self._session = onnxruntime.InferenceSession(path, providers=[*cuda, "CPUExecutionProvider"])
         except Exception as error:  # its errors have no common class
             raise ElscopeError(f"{path} cannot be loaded: {str(error).strip().splitlines()[-1]}") from None
         self._most = 1 if self._session.get_inputs()[0].shape[0] == 1 else 64

@@ -14,8 +14,9 @@ from mlflow.entities.model_registry import ModelVersion
 from elscope.config import TASKS, Task
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
-from elscope.evaluation.cells import Evidence, calibrate, for_each_image, score_cells
-from elscope.evaluation.masks import choose_thresholds, score_segmenter
+from elscope.evaluation.cells import Evidence, for_each_image, score_cells
+from elscope.evaluation.masks import score_segmenter
+from elscope.evaluation.pairing import fit_pair
 from elscope.inspection.champions import INDEX_FILE, Champion, Champions
 from elscope.inspection.familiarity import Familiarity, traits
 from elscope.inspection.model import SPEC_FILE, Model, ModelSpec
@@ -83,14 +84,14 @@ class Registry:
                 raise ElscopeError(f"The registry has no champion {task}: run `dvc repro`.")
             folder = versions.fetch(version, self.models).name
             chosen[task] = Champion(version=str(version.version), folder=folder, profile=version.tags["profile"])
-        classifier, segmenter = (Model(self.models / chosen[task].folder) for task in TASKS)
-        thresholds = choose_thresholds(segmenter, self.cells, false_alarms, classifier)
-        evidence = Evidence.gather(self.cells, classifier, segmenter, thresholds)
+        folders = (self.models / chosen["classifier"].folder, self.models / chosen["segmenter"].folder)
+        pairing = fit_pair(*folders, self.cells, miss_cost, false_alarms, good_from)
         champions = Champions(
             classifier=chosen["classifier"],
             segmenter=chosen["segmenter"],
-            thresholds=thresholds,
-            calibration=calibrate(evidence, miss_cost, good_from),
+            thresholds=pairing.thresholds,
+            calibration=pairing.calibration,
+            full_precision=pairing.full_precision,
             familiarity=Familiarity.of(np.array(for_each_image(self.training.thinned_to(_CELLS_FOR_TRAITS), traits))),
         )
         champions.write(self.models / INDEX_FILE)

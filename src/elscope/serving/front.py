@@ -5,6 +5,7 @@ BentoML sets no size limit, downloads a URL that comes in a file field, and open
 
 import os
 import secrets
+from collections import deque
 from http import HTTPStatus
 
 from starlette.datastructures import UploadFile
@@ -33,8 +34,9 @@ def refusal(image: str, cause: str, status: int) -> Response:
 
 
 class Front:
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, room: int = 2 * MAX_BYTES) -> None:
         self.app = app
+        self.room = room  # bytes left for all the uploads that are held at once
         self.key = os.environ.get("ELSCOPE_API_KEY", "").strip().encode()
         page = TEMPLATES.get_template("upload.html").render(needs_key=bool(self.key))
         self.page = HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_FROM_OUTSIDE})
@@ -49,33 +51,39 @@ class Front:
             return await response(scope, receive, send)
         if method != "POST":
             return await self.app(scope, receive, send)
+        chunks: list[bytes] = []
         try:
-            body = await _limited_body(Request(scope, receive))
-            scope[UPLOAD_NAME] = await _upload_name(Request(scope, _replay(body, receive)))
+            await self._receive_upload(Request(scope, receive), chunks)
+            scope[UPLOAD_NAME] = await _upload_name(Request(scope, _replay(chunks, receive)))
+            await self.app(scope, _replay(chunks, receive), send)
         except HTTPException as error:
-            return await refusal("", error.detail, error.status_code)(scope, receive, send)
+            await refusal("", error.detail, error.status_code)(scope, receive, send)
         except ClientDisconnect:
-            return None
-        return await self.app(scope, _replay(body, receive), send)
+            pass
+        finally:
+            self.room += sum(map(len, chunks))
+        return None
+
+    async def _receive_upload(self, request: Request, chunks: list[bytes]) -> None:
+        if not request.headers.get("content-type", "").startswith("multipart/form-data"):
+            raise HTTPException(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, _HOW)
+        too_large = HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the upload exceeds {MAX_BYTES // 2**20} MiB")
+        if int(request.headers.get("content-length", 0)) > MAX_BYTES:
+            raise too_large
+        size = 0
+        async for chunk in request.stream():
+            size += len(chunk)
+            if size > MAX_BYTES:
+                raise too_large
+            if len(chunk) > self.room:
+                raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, "too many large uploads at once: try again")
+            self.room -= len(chunk)
+            chunks.append(chunk)
 
     def _has_key(self, request: Request) -> bool:
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         given = token if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")
         return not self.key or secrets.compare_digest(given.strip().encode("latin-1"), self.key)
-
-
-async def _limited_body(request: Request) -> bytes:
-    if not request.headers.get("content-type", "").startswith("multipart/form-data"):
-        raise HTTPException(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, _HOW)
-    too_large = HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the upload exceeds {MAX_BYTES // 2**20} MiB")
-    if int(request.headers.get("content-length", 0)) > MAX_BYTES:
-        raise too_large
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BYTES:
-            raise too_large
-    return bytes(body)
 
 
 async def _upload_name(request: Request) -> str:
@@ -92,10 +100,12 @@ async def _upload_name(request: Request) -> str:
     return name
 
 
-def _replay(body: bytes, receive: Receive) -> Receive:
-    waiting: list[Message] = [{"type": "http.request", "body": body}]
+def _replay(chunks: list[bytes], receive: Receive) -> Receive:
+    waiting = deque(chunks)
 
     async def replay() -> Message:
-        return waiting.pop() if waiting else await receive()
+        if not waiting:
+            return await receive()
+        return {"type": "http.request", "body": waiting.popleft(), "more_body": bool(waiting)}
 
     return replay

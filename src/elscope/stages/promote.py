@@ -8,7 +8,6 @@ from elscope.config import TASKS, Params
 from elscope.data.manifest import Manifest, with_masks
 from elscope.evaluation.cells import Evidence, reported_splits, score_cells
 from elscope.files import digest, write_text
-from elscope.inspection.model import Model
 from elscope.registry.promotion import Registry
 from elscope.registry.record import RECORD_FILE, RunRecord
 from elscope.registry.tracking import end_abandoned, log_run, log_summary
@@ -43,7 +42,7 @@ def changing_champions(params: Params) -> Iterator[Registry]:
         champions = registry.export(
             params.classifier.miss_cost, params.segmenter.false_alarms, params.classifier.good_from
         )
-        classifier, segmenter = (Model(paths.MODELS / getattr(champions, task).folder) for task in TASKS)
+        classifier, segmenter = champions.load(paths.MODELS)
     evidence = {
         split: Evidence.gather(cells.split(split), classifier, segmenter, champions.thresholds)
         for split in reported_splits(cells)
