@@ -6,6 +6,8 @@ python pipelines/inspect_folder.py photos/ --out findings/ --scheduler ADDRESS  
 
 import argparse
 from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -21,7 +23,6 @@ from elscope.inspection.threads import cores
 from launching import launch
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
 from prefect_dask import DaskTaskRunner
 
 _CHUNKS_UNDER_WAY = 256  # so that memory does not grow with the folder
@@ -29,20 +30,22 @@ _CORES_PER_WORKER = 4
 
 
 @task(name="inspect a chunk", retries=1, cache_policy=NO_CACHE)
-def inspect_chunk(work: ResumableBatch, jobs: list[Job]) -> None:
-    work.inspect(jobs)
+def inspect_chunk(inspect: Callable[[], None]) -> None:
+    """A closure, because Prefect and Dask both walk through plain arguments and rebuild them."""
+    inspect()
 
 
-@flow(name="elscope-inspect-chunks", validate_parameters=False)
-def fan_out(work: ResumableBatch, jobs: list[Job], chunk: int) -> None:
+def fan_out(runner: DaskTaskRunner, work: ResumableBatch, jobs: list[Job], chunk: int) -> None:
     """Dask gives a dead worker's chunk to another, which skips the images that are done."""
     under_way: deque[Any] = deque()
-    for start in range(0, len(jobs), chunk):
-        under_way.append(inspect_chunk.submit(quote(work), quote(jobs[start : start + chunk])))  # type: ignore[call-overload]
-        if len(under_way) >= _CHUNKS_UNDER_WAY:
-            under_way.popleft().result()
-    for future in under_way:
-        future.result()
+    with runner:
+        for start in range(0, len(jobs), chunk):
+            parameters = {"inspect": partial(work.inspect, jobs[start : start + chunk])}
+            under_way.append(runner.submit(inspect_chunk, parameters))
+            if len(under_way) >= _CHUNKS_UNDER_WAY:
+                under_way.popleft().result()
+        for future in under_way:
+            future.result()
 
 
 @flow(name="elscope-inspect-folder")
@@ -64,8 +67,8 @@ def inspect_folder(
     waiting = [job for job in jobs if not work.is_done(job)]
     get_run_logger().info("%d images, of which %d are still to be inspected", len(jobs), len(waiting))
     if waiting:
-        runner: Any = DaskTaskRunner(address=scheduler) if scheduler else DaskTaskRunner(cluster_kwargs=_local(workers))
-        fan_out.with_options(task_runner=runner)(quote(work), quote(waiting), max(chunk, 1))  # type: ignore[call-overload]
+        runner = DaskTaskRunner(address=scheduler) if scheduler else DaskTaskRunner(cluster_kwargs=_local(workers))
+        fan_out(runner, work, waiting, max(chunk, 1))
     counts = Counter(one.verdict if isinstance(one, Result) else "not inspected" for one in work.assemble(jobs))
     get_run_logger().info("%s -> %s", ", ".join(f"{n} {name}" for name, n in counts.items()), out / "report.html")
     if counts["not inspected"]:

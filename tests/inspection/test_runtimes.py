@@ -25,3 +25,22 @@ def test_work_may_nest_and_keeps_its_order():
         return on_all_cores(lambda other: sum(on_all_cores(abs, [-number, other])), range(9))
 
     assert list(overlapped(row, range(20))) == [[number + other for other in range(9)] for number in range(20)]
+
+
+FIRST_CALLS_AT_ONCE = """
+import sys, threading, pathlib, numpy
+from elscope.inspection.model import Model
+model, together = Model(pathlib.Path(sys.argv[1])), threading.Barrier(16)
+sys.setswitchinterval(1)
+def call():
+    together.wait()
+    print("answers:", len(model(numpy.zeros((model.spec.size,) * 2, numpy.uint8))))
+for _ in range(16):
+    threading.Thread(target=call).start()
+"""
+
+
+def test_the_first_calls_of_a_process_may_come_at_once(trained):
+    command = ["python", "-c", FIRST_CALLS_AT_ONCE, "runs/classifier/supervised-1.0-seed0/model"]
+    for _ in range(8):  # it is a race
+        assert trained.run("timeout", "30", *command).count("answers:") == 16

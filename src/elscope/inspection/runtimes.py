@@ -40,6 +40,11 @@ class OpenVino:
             options["INFERENCE_PRECISION_HINT"] = "f32"
         self._compiled = compile_onnx(path, size, options)
         self._idle_requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # A process's first inference sets up OpenVINO's NumPy bindings, and deadlocks if two threads are in it.
+        with _OPENVINO_SETUP:
+            request = self._compiled.create_infer_request()
+            request.infer(np.zeros((1, 1, size, size), np.float32))
+        self._idle_requests.put(request)
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
         try:
