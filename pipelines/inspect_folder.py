@@ -5,6 +5,7 @@ python pipelines/inspect_folder.py photos/ --out findings/ --scheduler ADDRESS  
 """
 
 import argparse
+import logging
 from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
@@ -21,8 +22,9 @@ from elscope.inspection.resumable import Job, ResumableBatch
 from elscope.inspection.settings import Settings
 from elscope.inspection.threads import cores
 from launching import launch
-from prefect import flow, get_run_logger, task
+from prefect import flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect_dask import DaskTaskRunner
 
 _CHUNKS_UNDER_WAY = 256  # so that memory does not grow with the folder
@@ -66,9 +68,11 @@ def inspect_folder(
     jobs = list(with_picture_names(find_images([folder.resolve()])))
     waiting = [job for job in jobs if not work.is_done(job)]
     get_run_logger().info("%d images, of which %d are still to be inspected", len(jobs), len(waiting))
-    if waiting:
-        runner = DaskTaskRunner(address=scheduler) if scheduler else DaskTaskRunner(cluster_kwargs=_local(workers))
-        fan_out(runner, work, waiting, max(chunk, 1))
+    if waiting and scheduler:
+        fan_out(DaskTaskRunner(address=scheduler), work, waiting, max(chunk, 1))
+    elif waiting:  # told the address of a temporary Prefect server, the workers do not each start their own
+        with temporary_settings({PREFECT_API_URL: str(get_client(sync_client=True).api_url)}):
+            fan_out(DaskTaskRunner(cluster_kwargs=_local(workers)), work, waiting, max(chunk, 1))
     counts = Counter(one.verdict if isinstance(one, Result) else "not inspected" for one in work.assemble(jobs))
     get_run_logger().info("%s -> %s", ", ".join(f"{n} {name}" for name, n in counts.items()), out / "report.html")
     if counts["not inspected"]:
@@ -93,4 +97,5 @@ if __name__ == "__main__":
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster; default: start a local one")
     parser.add_argument("--workers", type=int, help="of the local cluster; default: one for four cores")
     parser.add_argument("--chunk", type=int, default=20, help="images per task")
+    logging.getLogger("distributed").setLevel(logging.WARNING)
     launch(inspect_folder, parser)
