@@ -23,6 +23,6 @@ lint: .venv/.ready
 
 .venv/.ready: requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --requirement requirements.txt
+	.venv/bin/pip install --quiet --no-compile --requirement requirements.txt
 	.venv/bin/pip install --quiet --no-deps --editable .
 	touch $@

@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from elscope.config import DataParams
 from elscope.data.elpv import packaged_elpv
+from elscope.data.manifest import Manifest
 from elscope.data.selection import select
 from elscope.inspection.inspector import Inspector
 
@@ -37,11 +38,20 @@ def trained(tmp_path_factory):
     original = Workspace(shared / "original")
     with FileLock(shared / "training.lock"):  # one worker trains for all
         if not original.root.exists():
-            Workspace.cloned(original.root).run("elscope", "profile", "smoke")
-            original.commit()
-            original.run("dvc", "repro")
-            original.commit()
+            _train(Workspace.cloned(original.root))
     return original.copy(own / "workspace")
+
+
+def _train(workspace):
+    workspace.run("elscope", "profile", "smoke")
+    workspace.run("dvc", "repro", "ingest")
+    # Every run and promotion scores val, so a quarter of it saves minutes.
+    cells = Manifest.read(workspace.root / "data/cells")
+    cells.where((cells.rows["split"] != "val") | (cells.rows.index % 4 == 0)).write()
+    workspace.run("dvc", "commit", "--force", "ingest")
+    workspace.commit()
+    workspace.run("dvc", "repro")
+    workspace.commit()
 
 
 @pytest.fixture

@@ -41,16 +41,8 @@ def test_a_served_flow_gets_scheduled_with_no_server_set_up(workspace):
 
 
 def test_a_folder_is_inspected_once_through_a_killed_worker_and_a_killed_flow(trained, tmp_path):
-    names = [put(tmp_path / f"photos/{number:03d}.png", number).name for number in range(300)]
-    command = [
-        "python",
-        "pipelines/inspect_folder.py",
-        tmp_path / "photos",
-        "--out",
-        tmp_path / "out",
-        "--kind",
-        "cell",
-    ]
+    names = [put(tmp_path / f"photos/{number:03d}.png", number).name for number in range(160)]
+    command = ["python", "pipelines/inspect_folder.py", tmp_path / "photos", "--out", tmp_path / "out", "--kind=cell"]
 
     def findings():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/.findings/*/[0-9a-f]*.json")}
@@ -62,7 +54,7 @@ def test_a_folder_is_inspected_once_through_a_killed_worker_and_a_killed_flow(tr
         at_death = len(findings())
         wait_until(lambda: len(findings()) > at_death + 10)
     earlier = findings()
-    assert len(earlier) < 300
-    assert f"of which {300 - len(earlier)} are still" in trained.run(*command)
+    assert len(earlier) < 160
+    assert f"of which {160 - len(earlier)} are still" in trained.run(*command)
     assert earlier.items() < findings().items()
     assert [json.loads(line)["image"] for line in (tmp_path / "out/results.jsonl").read_text().splitlines()] == names

@@ -35,7 +35,8 @@ class OpenVino:
     """One image for each core. On a CPU that beats batches, whose feature maps do not fit the cache."""
 
     def __init__(self, path: Path, size: int, *, full_precision: bool) -> None:
-        options = {"PERFORMANCE_HINT": "THROUGHPUT", "NUM_STREAMS": str(cores())}
+        # Pinned, the threads of several processes would crowd onto the same cores.
+        options = {"PERFORMANCE_HINT": "THROUGHPUT", "NUM_STREAMS": str(cores()), "ENABLE_CPU_PINNING": "NO"}
         if full_precision:  # otherwise bfloat16, where the CPU has it
             options["INFERENCE_PRECISION_HINT"] = "f32"
         self._compiled = compile_onnx(path, size, options)
