@@ -24,7 +24,8 @@ class Crops:
 
 def cut_cells(photo: np.ndarray, grid: Grid) -> Crops:
     shape = grid.cell_shape
-    cells = [plane.flatten(photo, shape) for plane in grid.planes]
+    is_whole = np.array_equal(grid.corners, Grid.of_whole(photo).corners)
+    cells = [photo] if is_whole else [plane.flatten(photo, shape) for plane in grid.planes]
     if len(cells) > 1:
         black = min(_surround(photo, grid), 0.4 * float(np.percentile([cell.mean() for cell in cells], 90)))
         cells = [np.maximum(cell - black, 0, out=cell) for cell in cells]

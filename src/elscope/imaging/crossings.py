@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads ndimage on first use, which a single cell never makes
 
 _REACH = 0.07  # of the pitch: short of the outermost of five busbars
 
@@ -20,8 +20,8 @@ def follow_lines(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray, wide: 
     for row, (top, bottom) in enumerate(pairwise(rows)):
         inset = 0.2 * (bottom - top)  # clear of the chamfers
         band = flat[int(top + inset) : int(bottom - inset) + 1].mean(axis=0)
-        slope = ndimage.gaussian_filter1d(band, 1, order=1)
-        valley = ndimage.gaussian_filter1d(band, max(1, reach / 5), order=2)
+        slope = scipy.ndimage.gaussian_filter1d(band, 1, order=1)
+        valley = scipy.ndimage.gaussian_filter1d(band, max(1, reach / 5), order=2)
         for column, x in enumerate(columns):
             response = slope if column == 0 else -slope if column == len(columns) - 1 else valley
             offsets[row, column], strengths[row, column] = _peak(response, x, reach)

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 
 import cv2
 import numpy as np
-from scipy import ndimage
+import scipy  # loads ndimage on first use, which a single cell never makes
 
 MAX_CELLS = 36
 _MIN_PITCH = 14  # pixels
@@ -49,9 +49,9 @@ class Profile:
     def __init__(self, flat: np.ndarray) -> None:
         self.length = flat.shape[1]
         self.bands = cv2.resize(flat, (self.length, _BANDS), interpolation=cv2.INTER_AREA)
-        self.brightness = ndimage.gaussian_filter1d(flat.mean(axis=0), 0.6)
+        self.brightness = scipy.ndimage.gaussian_filter1d(flat.mean(axis=0), 0.6)
         widest_gap = max(5, round(0.11 * min(flat.shape)))
-        self.surround = ndimage.grey_closing(self.brightness, widest_gap)
+        self.surround = scipy.ndimage.grey_closing(self.brightness, widest_gap)
         self.dark = self.surround < _DARK * np.percentile(self.surround, 85)
         self.depth = np.where(self.dark, 0, 1 - self.brightness / np.maximum(self.surround, 1e-6))
         self.dark_edges = np.flatnonzero(np.diff(self.dark)) + 1.0
@@ -74,7 +74,7 @@ class Profile:
         pitch = self.length / count
         reach = max(1, round(min(0.035 * pitch, 0.012 * self.length)))
         lines = self._thin_lines(pitch if count > 2 else pitch * 1.5)
-        evidence = np.sqrt(ndimage.gaussian_filter1d(lines, reach / 2))
+        evidence = np.sqrt(scipy.ndimage.gaussian_filter1d(lines, reach / 2))
         for edge in self.dark_edges.astype(int):
             evidence[max(0, edge - reach) : edge + reach] = evidence.max()
 
@@ -100,8 +100,8 @@ class Profile:
 
     def unbroken_depth(self, division: Division) -> float:
         """The depth that the weakest boundary keeps along nearly all its lit length. Grain does not."""
-        surround = ndimage.grey_closing(self.bands, (1, max(5, round(0.3 * division.pitch))))
-        depth = ndimage.maximum_filter1d(1 - self.bands / np.maximum(surround, 1e-6), 5, axis=1)
+        surround = scipy.ndimage.grey_closing(self.bands, (1, max(5, round(0.3 * division.pitch))))
+        depth = scipy.ndimage.maximum_filter1d(1 - self.bands / np.maximum(surround, 1e-6), 5, axis=1)
         lit = surround > 0.4 * np.percentile(surround, 85)
         columns = [column for column in division.boundaries[1:-1].astype(int) if lit[:, column].any()]
         return min((float(np.quantile(depth[lit[:, x], x], 0.15)) for x in columns), default=1.0)
@@ -109,25 +109,25 @@ class Profile:
     def count_lines(self) -> int:
         """How many distinct thin lines cross the whole module."""
         lines = self._thin_lines(self.length / 6)[self.length // 20 : -self.length // 20]
-        return int(ndimage.label(lines > max(0.08, 6 * np.median(lines)))[1])
+        return int(scipy.ndimage.label(lines > max(0.08, 6 * np.median(lines)))[1])
 
     def gap_at(self, position: float) -> tuple[float, float]:
         """The middle of the dark line at `position`, and its width near the bottom."""
-        runs, _ = ndimage.label(self.depth > 0.7 * self.depth[int(position)])
+        runs, _ = scipy.ndimage.label(self.depth > 0.7 * self.depth[int(position)])
         inside = np.flatnonzero(runs == runs[int(position)])
         return (float(inside.mean()) + 0.5, len(inside)) if runs[int(position)] else (position, 0)
 
     def _thin_lines(self, pitch: float) -> np.ndarray:
         """Depth without the shading that is much wider than a gap."""
         width = max(5, round(0.2 * pitch))
-        return self.depth - ndimage.grey_opening(self.depth, width)
+        return self.depth - scipy.ndimage.grey_opening(self.depth, width)
 
     def _compare_cells(self, boundaries: np.ndarray, lines: np.ndarray) -> tuple[float, float]:
         """The typical depth of a cell's darkest inner line, and of the darkest that its neighbour lacks."""
         places = np.linspace(0.1, 0.9, _SAMPLES)
         slack = max(3, round(0.035 * self.length / (len(boundaries) - 1)) * 2 + 1)
-        sharp = ndimage.maximum_filter1d(lines, max(1, slack // 4))
-        lenient = ndimage.maximum_filter1d(lines, slack)
+        sharp = scipy.ndimage.maximum_filter1d(lines, max(1, slack // 4))
+        lenient = scipy.ndimage.maximum_filter1d(lines, slack)
         cells = [(start + places * (end - start)).astype(int) for start, end in pairwise(boundaries)]
         cells = [cell for cell in cells if not self.dark[cell].any()]
         if not cells:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads ndimage on first use, which a single cell never makes
 
 from elscope.imaging.counting import FlatView
 from elscope.imaging.crossings import follow_lines
@@ -147,8 +147,8 @@ class Lattice:
 
         pitch = width / self.columns.count
         brightness = band[30:90].mean(axis=0)
-        depth = ndimage.grey_closing(brightness, max(5, round(pitch / 6))) - brightness
-        depth = ndimage.maximum_filter1d(depth, max(3, round(pitch / 12)))
+        depth = scipy.ndimage.grey_closing(brightness, max(5, round(pitch / 6))) - brightness
+        depth = scipy.ndimage.maximum_filter1d(depth, max(3, round(pitch / 12)))
         gaps = np.median(depth[((self.columns.boundaries[1:-1] - left) / (right - left) * width).astype(int)])
         # A bright module smears its gaps into the dark beside it, but the smear only fades away.
         outwards = band.mean(axis=1)

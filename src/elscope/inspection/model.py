@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel
-from scipy.special import expit
 
 from elscope.files import Stored
 from elscope.inspection.disparity import Thresholding
@@ -26,7 +26,12 @@ class Calibration(BaseModel):
 
     def probability(self, logit: float, areas: dict[str, float]) -> float:
         shown = sum(weight * area_evidence(areas[name]) for name, weight in self.area_weights.items())
-        return float(expit(self.intercept + self.logit_weight * logit + shown))
+        return float(sigmoid(self.intercept + self.logit_weight * logit + shown))
+
+
+def sigmoid(logits: ArrayLike) -> np.ndarray:
+    """SciPy's would add a quarter of a second to every start."""
+    return np.exp(-np.logaddexp(0, np.negative(logits)))
 
 
 def area_evidence(area_fraction: float) -> float:

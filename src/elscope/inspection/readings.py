@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, softmax
+import scipy
 
 from elscope.imaging.cell import Framing, prepare, resize
 from elscope.inspection.disparity import Disparity
 from elscope.inspection.masks import area_fractions, clean_mask
-from elscope.inspection.model import Model, ModelSpec
+from elscope.inspection.model import Model, ModelSpec, sigmoid
 
 _STRONGEST_PRIOR = 3.0  # so that a sure classifier neither hides a clear crack nor lets every smudge through
 
@@ -37,9 +37,9 @@ def read_classes(spec: ModelSpec, logits: np.ndarray, defect_probability: float)
     if not names:
         return {}, []
     if spec.exclusive:
-        probabilities, chosen = defect_probability * softmax(logits), [names[logits.argmax()]]
+        probabilities, chosen = defect_probability * scipy.special.softmax(logits), [names[logits.argmax()]]
     else:
-        probabilities = expit(logits)
+        probabilities = sigmoid(logits)
         chosen = [name for name, logit in zip(names, logits, strict=True) if logit >= spec.thresholds.get(name, 0)]
     return dict(zip(names, probabilities.tolist(), strict=True)), chosen
 

@@ -19,7 +19,8 @@ def cores() -> int:
 
 
 def on_all_cores(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-    if threading.current_thread().name.startswith(_POOL):  # waiting for its own pool could be for ever
+    items = list(items)
+    if len(items) < 2 or threading.current_thread().name.startswith(_POOL):  # it could wait for itself for ever
         return list(map(work, items))
     return list(_pool().map(work, items))
 
