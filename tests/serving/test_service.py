@@ -101,14 +101,13 @@ def test_metrics_count_verdicts_and_unfamiliar_images(service):
             one for family in text_string_to_metric_families(service.get("/metrics").text) for one in family.samples
         ]
         failed = sum(one.value for one in samples if one.labels.get("verdict") == "fail")
-        return np.array([failed, sum(one.value for one in samples if one.name == "elscope_unfamiliar_images_total")])
+        return np.array([failed, sum(one.value for one in samples if one.name == "elscope_unfamiliarity_sum")])
 
     before = counts()
-    assert predict(service, MODULE).json()["unfamiliar"] is False
-    assert (counts() - before).tolist() == [1, 0]
+    familiar = predict(service, MODULE).json()["unfamiliarity"]
+    assert (counts() - before).tolist() == pytest.approx([1, familiar])
     noise = np.random.default_rng(0).integers(255, size=(128, 128), dtype=np.uint8)
-    assert predict(service, saved(noise, "PNG"), kind="cell").json()["unfamiliar"] is True
-    assert (counts() - before)[1] == 1
+    assert familiar < 1 < predict(service, saved(noise, "PNG"), kind="cell").json()["unfamiliarity"]
 
 
 def test_a_key_guards_all_but_the_page_and_the_probes(trained, page):

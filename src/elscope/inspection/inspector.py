@@ -82,7 +82,7 @@ class Inspector:
             models=self.versions,
             summary=summary,
             cells=cells,
-            unfamiliar=self._is_unfamiliar(crops),
+            unfamiliarity=self._unfamiliarity(crops),
         )
         segmentations = [segmentation for _, segmentation in found]
         return Inspection(result, photo.shape, crops, segmentations, self.classes, anomalies)
@@ -141,13 +141,13 @@ class Inspector:
             cell.class_probabilities = {name: round(value, 6) for name, value in probabilities.items()}
         return cell, found
 
-    def _is_unfamiliar(self, crops: Crops) -> bool | None:
+    def _unfamiliarity(self, crops: Crops) -> float | None:
         if not (familiarity := self.champions.familiarity):
             return None
         lit = np.flatnonzero(crops.brightness >= min(self.settings.dark_below, crops.brightness.max()))
         sample = lit[:: max(1, len(lit) // _CELLS_FOR_FAMILIARITY)]
         distances = [familiarity.distance(traits(crops.cells[index], crops.framing)) for index in sample]
-        return bool(np.median(distances) > familiarity.limit)
+        return round(float(np.median(distances)) / max(familiarity.limit, 1e-6), 3)
 
     def _add_anomaly(self, cell: Cell, grid: Grid, crops: Crops) -> np.ndarray:
         """Note the cell's anomalous area, and return its map."""

@@ -67,7 +67,7 @@ class Result(BaseModel):
     models: dict[str, str]  # registry versions
     summary: Summary
     cells: list[Cell]
-    unfamiliar: bool | None = Field(default=None, exclude_if=_is_none)  # most cells are unlike the training cells
+    unfamiliarity: float | None = Field(default=None, exclude_if=_is_none)  # above 1, unlike the training cells
     # Only over HTTP, on request: PNG files in base64, and a piece of HTML.
     pictures: dict[str, str] | None = Field(default=None, exclude_if=_is_none)
     report: str | None = Field(default=None, exclude_if=_is_none)
