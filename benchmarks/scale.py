@@ -4,12 +4,10 @@ python benchmarks/scale.py cells             data stages and an epoch, on 2,600 
 python benchmarks/scale.py MODULE_PHOTO      inspection and the report, on 30 and 300 copies
 """
 
-import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import cv2
@@ -23,13 +21,18 @@ from elscope.workspace import create_workspace, set_params
 ELSCOPE, STAGE = [Path(sys.executable).with_name("elscope")], [sys.executable, "-m", "elscope.stages"]
 
 
+# A child inherits its parent's peak memory, so a small process stands between.
+_WATCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[2:], stdout=subprocess.DEVNULL, check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(f"{sys.argv[1]}: {time.perf_counter() - started:.0f} s, {peak / 1e6:.2f} GB")
+"""
+
+
 def measure(title, command, folder="."):
-    started = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        sys.exit(f"{title} failed")
-    seconds, cpu = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
-    print(f"{title}: {seconds:.0f} s ({cpu:.0f} s of CPU), {usage.ru_maxrss / 1e6:.2f} GB", flush=True)
+    subprocess.run([sys.executable, "-c", _WATCHER, title, *command], cwd=folder, check=True)
 
 
 def write_cells(folder, count):

@@ -19,7 +19,8 @@ _TWINS_CORRELATE = 0.97  # neighbouring slices of one poly ingot reach 0.967
 class Fingerprint(NamedTuple):
     pixels: str  # equal for equal pixels, in whatever file format
     grain: np.ndarray  # what is the cell's own, without busbars and shading; of length 1
-    outline: np.ndarray  # coarse, and blind to flips and quarter turns
+    # Coarse, and blind to flips and quarter turns. As a tiny array, each would pin 65 KB of freed heap.
+    outline: list[float]
 
     @classmethod
     def of(cls, image: np.ndarray) -> "Fingerprint":
@@ -30,7 +31,7 @@ class Fingerprint(NamedTuple):
         cap = np.percentile(np.abs(grain), 60)
         spectrum = np.abs(cv2.dct(small)[:_FREQUENCIES, :_FREQUENCIES])
         outline = np.sqrt((spectrum + spectrum.T)[np.triu_indices(_FREQUENCIES)][1:])
-        return cls(pixel_hash(image), _unit(grain.clip(-cap, cap)).astype(np.float16), _unit(outline))
+        return cls(pixel_hash(image), _unit(grain.clip(-cap, cap)).astype(np.float16), _unit(outline).tolist())
 
 
 def pixel_hash(image: np.ndarray) -> str:
@@ -41,7 +42,7 @@ def find_twins(prints: Sequence[Fingerprint], first_new: int = 0) -> Iterator[tu
     """Pairs of positions, one of them from `first_new` on. Only near outlines are compared, so it scales."""
     if len(prints) < 2 or first_new == len(prints):
         return
-    outlines = np.stack([one.outline for one in prints])
+    outlines = np.array([one.outline for one in prints])
     _, nearest = KDTree(outlines).query(outlines[first_new:], min(_CANDIDATES, len(prints)), workers=-1)
     for index, candidates in enumerate(nearest, first_new):
         grain = prints[index].grain.astype(np.float32)
