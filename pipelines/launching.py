@@ -14,7 +14,7 @@ from prefect import Flow
 from prefect.settings import PREFECT_API_URL, PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS, temporary_settings
 
 _LOOPBACK = "127.0.0.1"
-_PATIENCE = {PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS: 180}  # a busy machine needs more than Prefect's 20
+_SECONDS_TO_START = 180  # a busy machine needs more than Prefect's 20
 
 
 def launch(flow: Flow, parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,10 @@ def launch(flow: Flow, parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cron", help="serve the flow on this schedule (UTC) instead of running it once")
     options = vars(parser.parse_args())
     cron = options.pop("cron")
-    with without_traceback(), temporary_settings(set_defaults=_PATIENCE):
+    with (
+        without_traceback(),
+        temporary_settings(set_defaults={PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS: _SECONDS_TO_START}),
+    ):
         if not cron:
             flow(**options)
             return
