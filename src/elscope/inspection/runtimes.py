@@ -69,7 +69,7 @@ class OnnxRuntime:
         try:
             self._session = onnxruntime.InferenceSession(path, providers=[*cuda, "CPUExecutionProvider"])
         except Exception as error:  # its errors have no common class
-            raise ElscopeError(f"{path} cannot be loaded: {str(error).strip().splitlines()[-1]}") from None
+            raise _unloadable(path, error) from None
         self._most = 1 if self._session.get_inputs()[0].shape[0] == 1 else 64
         self._waiting: queue.SimpleQueue[tuple[np.ndarray, Future[np.ndarray]]] = queue.SimpleQueue()
         self._device = threading.Lock()
@@ -104,7 +104,11 @@ def compile_onnx(path: Path, size: int, options: dict[str, str]) -> Any:
             network.reshape([1, 1, size, size])
             return _openvino().compile_model(network, "CPU", options)
     except RuntimeError as error:
-        raise ElscopeError(f"{path} cannot be loaded: {str(error).strip().splitlines()[-1]}") from None
+        raise _unloadable(path, error) from None
+
+
+def _unloadable(path: Path, error: Exception) -> ElscopeError:
+    return ElscopeError(f"{path} cannot be loaded: {str(error).strip().splitlines()[-1]}")
 
 
 @cache

@@ -80,7 +80,8 @@ def train(
         running_optimizer.zero_grad()
         fabric.backward(values["loss"])
         running_optimizer.step()
-        _share_statistics(student, fabric)
+        if fabric.world_size > 1:
+            _share_statistics(student, fabric)
         update_teacher(teacher, student, decay=min(params.ema, step / (step + 10)))
 
         for name, value in values.items():
@@ -135,7 +136,7 @@ def update_teacher(teacher: nn.Module, student: nn.Module, decay: float) -> None
 def _share_statistics(student: nn.Module, fabric: Fabric) -> None:
     """DDP keeps the weights equal. With equal batch-norm statistics too, so are the teachers."""
     statistics = [tensor for tensor in student.buffers() if tensor.is_floating_point()]
-    if fabric.world_size > 1 and statistics:
+    if statistics:
         means: Any = fabric.all_reduce(nn.utils.parameters_to_vector(statistics))
         for tensor, mean in zip(statistics, means.split([tensor.numel() for tensor in statistics]), strict=True):
             tensor.copy_(mean.view_as(tensor))
