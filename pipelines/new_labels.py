@@ -43,7 +43,7 @@ def take(path: Path) -> bool:
     """One bad file holds up no other: it is set aside, with its cause."""
     name = f"{datetime.now():%Y%m%d-%H%M%S}-{path.name}"
     try:
-        report, _ = add(path, reviewed_dataset(path) or load_params().data.name, Options())
+        report, _ = add(path, reviewed_dataset(path) or load_params().data.names[-1], Options())
     except ElscopeError as error:
         path.rename(_made(REFUSED) / name)
         (REFUSED / f"{name}.txt").write_text(f"{error}\n", encoding="utf-8")

@@ -27,7 +27,7 @@ def shared_data():
 
 @pytest.fixture(scope="session")
 def few_cells(tmp_path_factory):
-    return select(packaged_elpv(), DataParams(name="elpv", cells_per_module=4), tmp_path_factory.mktemp("cells"))
+    return select([packaged_elpv()], DataParams(name="elpv", cells_per_module=4), tmp_path_factory.mktemp("cells"))
 
 
 @pytest.fixture(scope="session")

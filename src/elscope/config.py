@@ -16,13 +16,20 @@ Side = Annotated[int, Field(ge=64, multiple_of=32)]  # encoders halve it five ti
 Task = Literal["classifier", "segmenter"]
 TASKS: tuple[Task, ...] = ("classifier", "segmenter")
 DATASET_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]*$"
+DatasetName = Annotated[str, Field(pattern=DATASET_NAME, coerce_numbers_to_str=True)]
 MethodName = TypeVar("MethodName")
 
 
 class DataParams(Section):
-    name: Annotated[str, Field(pattern=DATASET_NAME, coerce_numbers_to_str=True)]
+    name: DatasetName | Annotated[list[DatasetName], Field(min_length=1)]
     cells_per_module: Annotated[int, Field(ge=2)] | None
     masks: Literal["auto"] | Annotated[list[Literal["human", "silver", "implanted"]], Field(min_length=1)] = "auto"
+    starter: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """The sets that are joined. The last is the one that annotation and review work on."""
+        return list(dict.fromkeys(self.name)) if isinstance(self.name, list) else [self.name]
 
 
 class ImplantParams(Section):
@@ -33,7 +40,7 @@ class ImplantParams(Section):
 
 
 class TaskSweep(Section, Generic[MethodName]):
-    methods: Annotated[list[MethodName], Field(min_length=1)]
+    methods: list[MethodName]
     fractions: Annotated[list[Fraction], Field(min_length=1)]
 
 
@@ -63,6 +70,18 @@ class Training(Section):
     final_learning_rate: NonNegativeFloat = 0
 
 
+class CellHeadParams(Section):
+    """The three shares are of the defective half of its cells."""
+
+    cells_per_batch: Annotated[int, Field(ge=2)] = 6
+    weight: PositiveFloat = 0.5
+    implanted_share: Annotated[float, Field(ge=0, le=0.3)] = 0.15
+    blemished_share: Annotated[float, Field(ge=0, le=0.3)] = 0
+    degraded_share: Annotated[float, Field(ge=0, le=0.3)] = 0.1
+    unsure_floor: Share = 0.6
+    miss_cost: PositiveFloat = 2
+
+
 class SegmenterParams(Section):
     architecture: str
     backbone: Backbone
@@ -71,6 +90,10 @@ class SegmenterParams(Section):
     other_designs: Share
     dice_weight: NonNegativeFloat
     false_alarms: Share
+    augmentation: Literal["elscope", "cameras"] = "elscope"
+    implanted_share: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    good_share: Annotated[float, Field(ge=0, le=0.25)] = 0
+    cell_head: CellHeadParams | None = None
     training: Training
 
     @model_validator(mode="after")
@@ -195,6 +218,14 @@ class Params(Section):
     methods: Methods
     annotation: AnnotationParams = AnnotationParams()
     hardware: Hardware = Hardware()
+
+    @model_validator(mode="after")
+    def _both_jobs_are_trained(self) -> Self:
+        if not self.sweep.segmenter.methods:
+            raise ValueError("sweep.segmenter.methods is empty")
+        if not (self.sweep.classifier.methods or self.segmenter.cell_head):
+            raise ValueError("sweep.classifier.methods is empty, and the segmenter has no cell_head in its place")
+        return self
 
 
 def load_params(path: Path = Path("params.yaml")) -> Params:

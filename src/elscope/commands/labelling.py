@@ -25,7 +25,7 @@ def annotate(arguments: argparse.Namespace) -> None:
     from elscope.inspection.model import Model
 
     params = load_params()
-    dataset = open_dataset(params.data.name)
+    dataset = open_dataset(params.data.names[-1])
     with _replacing_export(arguments.out) as folder:
         annotator: AutoencoderAnnotator | ChampionAnnotator
         if arguments.annotator == "champion":
@@ -34,7 +34,7 @@ def annotate(arguments: argparse.Namespace) -> None:
             from elscope.stages.autoencoder import trained_autoencoder
 
             annotator = AutoencoderAnnotator(Model(trained_autoencoder(params, dataset)), params.annotation)
-        dataset = change_dataset(params.data.name, lambda draft: with_silver_masks(draft, annotator))
+        dataset = change_dataset(params.data.names[-1], lambda draft: with_silver_masks(draft, annotator))
         watch_datasets()
         silver = dataset.where(dataset.rows["mask_origin"] == "silver")
         polygons = export_silver(silver, folder)
@@ -59,7 +59,7 @@ def export(arguments: argparse.Namespace) -> None:
     from elscope.inspection.champions import INDEX_FILE
     from elscope.inspection.inspector import Inspector
 
-    dataset = open_dataset(load_params().data.name)
+    dataset = open_dataset(load_params().data.names[-1])
     inspector = Inspector() if Path("models", INDEX_FILE).exists() else None
     with _replacing_export(arguments.out) as folder:
         picks = choose(dataset, inspector, arguments.count)

@@ -9,7 +9,6 @@ import cv2
 import numpy as np
 
 from elscope.data.designs import redesign
-from elscope.data.manifest import IGNORE
 
 Style = tuple[list[Any], list[Any]]  # what moves pixels, and what changes their values
 
@@ -24,25 +23,28 @@ class Views:
 
 
 class Augmenter:
-    def __init__(self, crop: int | None, other_designs: float, style: str = "elscope") -> None:
+    def __init__(self, crop: int | None, other_designs: float, style: str = "elscope", busbar: int = 0) -> None:
+        """`busbar` is the masks' index for busbars, where they have one."""
         self.crop = crop
         self.other_designs = other_designs
-        self.geometry, self.camera = map(albu.Compose, _STYLES[style]())
+        self.busbar = busbar
+        geometry, camera = _STYLES[style]()
+        if crop and style == "cameras":  # a whole cell must not lose the defect at its edge
+            geometry.append(albu.Affine(scale=(0.85, 1.2), rotate=(-2, 2), border_mode=cv2.BORDER_REFLECT_101, p=0.6))
+        self.geometry, self.camera = albu.Compose(geometry), albu.Compose(camera)
 
-    def __call__(
-        self, cell: np.ndarray, mask: np.ndarray | None, rng: np.random.Generator, on_defect: float = 0
-    ) -> Views:
-        """`on_defect` is the chance that the crop is made to hold a defect."""
+    def __call__(self, cell: np.ndarray, mask: np.ndarray | None, rng: np.random.Generator, focus: int = 0) -> Views:
+        """`focus` is the index of a class that the crop is made to hold."""
         self.geometry.set_random_seed(int(rng.integers(2**31)))
         self.camera.set_random_seed(int(rng.integers(2**31)))
         mask = np.zeros_like(cell) if mask is None else mask
         if rng.random() < self.other_designs:
             # Only a view of all four corners can tell a wide chamfer from a broken corner.
-            cell, mask = redesign(cell, mask, 0.07 if self.crop else 0.24, rng)
+            cell, mask = redesign(cell, mask, 0.07 if self.crop else 0.24, rng, self.busbar)
         moved = self.geometry(image=cell, mask=mask)
         window = self._window(len(cell), rng)
-        if on_defect and rng.random() < on_defect:
-            window = self._window_on_defect(moved["mask"], rng) or window
+        if focus and (moved["mask"] == focus).any():
+            window = self._window_on(moved["mask"] == focus, rng)
         weak = np.ascontiguousarray(moved["image"][window])
         return Views(weak, self.strong(weak), moved["mask"][window])
 
@@ -56,12 +58,8 @@ class Augmenter:
         top, left = np.clip(rng.uniform(-0.5, 1.5, 2) * slack, 0, slack).astype(int)
         return slice(top, top + crop), slice(left, left + crop)
 
-    def _window_on_defect(self, mask: np.ndarray, rng: np.random.Generator) -> tuple[slice, slice] | None:
-        """Each of the mask's classes is as likely, however small (as in nnU-Net)."""
-        classes, crop = np.setdiff1d(mask, [0, IGNORE]), self.crop or len(mask)
-        if not len(classes):
-            return None
-        pixel = rng.choice(np.argwhere(mask == rng.choice(classes)))
+    def _window_on(self, mask: np.ndarray, rng: np.random.Generator) -> tuple[slice, slice]:
+        crop, pixel = self.crop or len(mask), rng.choice(np.argwhere(mask))
         top, left = np.clip(pixel - rng.integers(crop, size=2), 0, len(mask) - crop)
         return slice(top, top + crop), slice(left, left + crop)
 
@@ -80,6 +78,25 @@ def _elscope() -> Style:
         albu.RandomBrightnessContrast(0.08, 0.15, p=0.7),
         albu.OneOf(focus, p=0.35),
         albu.GaussNoise((0.004, 0.022), per_channel=False, p=0.4),
+    ]
+
+
+def _cameras() -> Style:
+    """As `_elscope`, through worse cameras: down to 100 pixels to a cell, out of focus, noisy and saved as JPEG."""
+    geometry, _ = _elscope()
+    shrunk = {"downscale": cv2.INTER_AREA, "upscale": cv2.INTER_LINEAR}
+    focus = [
+        albu.GaussianBlur(sigma_limit=(0.4, 1.5)),
+        albu.Downscale((0.38, 0.85), shrunk),
+        albu.UnsharpMask((5, 9), (1.0, 2.5), (0.4, 1.0), 0),
+    ]
+    # Faint or dotted busbars can make `prepare` turn a cell the wrong way.
+    return [*geometry, albu.Transpose(p=0.08)], [
+        albu.RandomGamma((50, 190), p=0.7),
+        albu.RandomBrightnessContrast(0.08, 0.15, p=0.6),
+        albu.GaussNoise((0.004, 0.03), per_channel=False, p=0.35),
+        albu.OneOf(focus, p=0.45),
+        albu.ImageCompression(quality_range=(35, 90), p=0.25),
     ]
 
 
@@ -127,6 +144,7 @@ def _flips() -> list[albu.BasicTransform]:
 
 _STYLES: dict[str, Callable[[], Style]] = {
     "elscope": _elscope,
+    "cameras": _cameras,
     "wang": _wang,
     "bartler": _bartler,
     "otamendi": _otamendi,

@@ -8,9 +8,12 @@ import numpy as np
 
 
 def redesign(
-    cell: np.ndarray, mask: np.ndarray, widest_chamfer: float, rng: np.random.Generator
+    cell: np.ndarray, mask: np.ndarray, widest_chamfer: float, rng: np.random.Generator, busbar: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The cell with some of: more busbars, a cut, wider gaps and chamfers, uneven light."""
+    """The cell with some of: more busbars, a cut, wider gaps and chamfers, uneven light.
+
+    New busbars get the index `busbar` in the mask.
+    """
     size = len(cell)
     if rng.random() < 0.15:  # two half-cut cells, as `Framing` puts them side by side
         cell, mask = np.roll(cell, size // 2, axis=1), np.roll(mask, size // 2, axis=1)
@@ -19,22 +22,25 @@ def redesign(
         rim = _gaps(size, widest_chamfer, rng) if rng.random() < 0.35 else np.zeros((size, size), np.float32)
     light = 1 - rim * rng.uniform(0.4, 0.9)
     if rng.random() < 0.6:
-        light *= 1 - _busbars(size, rng)
+        shade, lines = _busbars(size, rng)
+        light *= 1 - shade
+        mask = np.where(lines & (mask == 0), busbar, mask)
     if rng.random() < 0.4:
         light *= 1 - cv2.resize(rng.random((3, 3), np.float32), (size, size)) * rng.uniform(0, 0.25)
     return (cell * light).astype(np.uint8), np.where(rim > 0.5, 0, mask).astype(np.uint8)
 
 
-def _busbars(size: int, rng: np.random.Generator) -> np.ndarray:
-    """Evenly spaced ribbons or wires, plain or with solder pads."""
-    count = rng.choice([2, 4, 4, 5, 5, 6, 9, 10, 12])
+def _busbars(size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spaced ribbons or wires, plain or with solder pads: the light that they take, and their rows."""
+    count = rng.choice([2, 4, 5, 5, 6, 9, 10, 10, 12, 16])
     rows, columns = np.ogrid[:size, :size]
     pitch = size / count
     distance = np.abs((rows + rng.normal(0, 1)) % pitch - pitch / 2)
     pads = np.sin(columns / size * 2 * np.pi * rng.integers(4, 13) + rng.uniform(0, 6)) > rng.uniform(-0.6, 0.6)
     strength = 1 - rng.choice([0, rng.uniform(0.3, 0.9)]) * ~pads
     width = rng.uniform(0.003, 0.008 if count < 6 else 0.005) * size * (0.6 + 0.4 * strength)
-    return (rng.uniform(0.12, 0.6) * strength * np.exp(-0.5 * (distance / width) ** 2)).astype(np.float32)
+    shade = rng.uniform(0.12, 0.6) * strength * np.exp(-0.5 * (distance / width) ** 2)
+    return shade.astype(np.float32), distance < max(1.5 * width.max(), 1)
 
 
 def _gaps(size: int, widest_chamfer: float, rng: np.random.Generator) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from elscope.data.manifest import Manifest
 from elscope.files import digest
 
 
@@ -16,3 +17,10 @@ def labelled_subset(units: pd.Series, strata: pd.Series, fraction: float, seed: 
         ranked = sorted(set(members), key=lambda unit: digest([str(seed), unit]))
         kept.update(ranked[: max(1, int(np.round(fraction * len(ranked))))])
     return units.isin(kept)
+
+
+def labelled_cells(cells: Manifest, fraction: float, seed: int) -> Manifest:
+    """The training cells that keep their label."""
+    labelled = cells.where(cells.rows["label"].notna()).split("train")
+    strata = (labelled.rows["label"] >= 0.5).astype(str) + labelled.rows["classes"]
+    return labelled.where(labelled_subset(labelled.rows["image"], strata, fraction, seed))

@@ -40,9 +40,9 @@ def build_implanted_set(cells: Manifest, folder: Path, params: ImplantParams) ->
 
 
 def _hosts(cells: Manifest) -> Manifest:
-    """Where no cell is known to be good, the likeliest to be so."""
+    """Where no cell is known to be good, the likeliest to be so. Mirrored neighbours are left out."""
     labels = cells.rows["label"].fillna(0.5)
-    return cells.where(labels == labels.min())
+    return cells.where((labels == labels.min()) & (cells.rows["source"] == ""))
 
 
 def _implanted(cell: np.ndarray, host: Any, name: str, folder: Path) -> dict[str, Any] | None:

@@ -9,11 +9,14 @@ import cv2
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
+from scipy.spatial import Voronoi
 
 from elscope.imaging.cell import line_darkness
 
 CLASSES = ["crack", "inactive", "finger"]
 CRACK, INACTIVE, FINGER = 1, 2, 3
+DAMAGE = CLASSES[:2]  # no cell that people call good has these
+BUSBAR = "busbar"
 
 _SUBPIXEL_BITS = 4
 
@@ -26,6 +29,7 @@ def implant(cell: np.ndarray, is_mono: bool, rng: np.random.Generator) -> tuple[
         canvas.add_crack_along_busbars: 0.10 if is_mono else 0.30,
         canvas.add_crack_network: 0.16 if is_mono else 0.05,
         canvas.add_fragment: 0.12,
+        canvas.add_shards: 0.14,
         canvas.add_chip: 0.40 if is_mono else 0.16,
         canvas.add_finger_interruptions: 0.20,
     }
@@ -104,6 +108,22 @@ class Canvas:
             if self.rng.random() < 0.6:
                 overshoot = (end - start) * self.rng.uniform(0, 0.6)
                 self._draw_crack(self._roughened(np.array([start, end + overshoot])))
+
+    def add_shards(self) -> None:
+        """A shattered area, drawn out along the busbars. Each shard is dead, dimmed or still in contact."""
+        reach = self.rng.uniform((0.15, 0.08), (0.6, 0.3)) * self.size
+        seeds = self.rng.uniform(0.1, 0.9, 2) * self.size + reach * self.rng.uniform(-1.5, 1.5, (40, 2))
+        voronoi, deaths = Voronoi(seeds), self.rng.uniform(0.3, 0.9)
+        for region in (voronoi.regions[index] for index in voronoi.point_region):
+            corners = voronoi.vertices[region + region[:1]]
+            if -1 in region or (np.abs(corners - seeds.mean(axis=0)) > 1.3 * reach).any():
+                continue
+            outline = self._roughened(corners)
+            if self.rng.random() < deaths:
+                self._draw_inactive(self._fill(outline))
+            elif self.rng.random() < 0.6:
+                self._dim(self._fill(outline), self.rng.uniform(0.1, 0.4))
+            self._draw_crack(outline[: len(outline) * 2 // 3])
 
     def add_chip(self) -> None:
         """A dead corner, or a wedge at an edge."""

@@ -27,10 +27,11 @@ COLUMNS = [
     "mask",  # path of a PNG: 0 background, then the mask classes in order
     "origin",  # who made the label
     "wafer",  # mono or poly
-    "source",  # for an implanted image, the cell that it was made from
+    "source",  # for an implanted image or a mirrored neighbour, the cell that it comes from
     "classes",  # the kinds of defect in the cell, as a JSON list
     "mask_origin",  # who made the mask
     "name",  # what the user calls the image
+    "drawn_classes",  # the mask classes that the mask's maker looked for, as a JSON list; empty for all
 ]
 _USERS_TEXT = ["module", "name"]
 
@@ -38,17 +39,37 @@ _USERS_TEXT = ["module", "name"]
 class Description(Stored):
     """dataset.json: what the table's rows do not say."""
 
-    NEWEST_FORMAT: ClassVar[int] = 2
-    format: int = 2
+    NEWEST_FORMAT: ClassVar[int] = 3
+    format: int = 3
 
     name: str
     classes: list[str] = []
     mask_classes: list[str] = []
+    features: list[str] = []  # those mask classes that are no defects, such as busbars
     credit: str = ""
     licence: str = ""
     official_split: bool = False  # then a module may lie on both sides
     boxes_as_masks: bool = False
     cell_shapes: list[tuple[int, int]] = []  # the heights and widths in which single cells came
+
+    @property
+    def defect_classes(self) -> list[str]:
+        return [name for name in self.mask_classes if name not in self.features]
+
+    def credited(self, credit: str, licence: str) -> "Description":
+        """Each source's terms go on binding the whole set."""
+
+        def both(present: str, new: str) -> str:
+            return present if new in present else "; ".join(filter(None, [present, new]))
+
+        return self.model_copy(update={"credit": both(self.credit, credit), "licence": both(self.licence, licence)})
+
+    def joined(self, other: "Description") -> "Description":
+        lists = ("classes", "mask_classes", "features", "cell_shapes")
+        changes = {key: list(dict.fromkeys(getattr(self, key) + getattr(other, key))) for key in lists}
+        flags = {key: getattr(self, key) or getattr(other, key) for key in ("official_split", "boxes_as_masks")}
+        both = self.model_copy(update={"name": f"{self.name}+{other.name}", **changes, **flags})
+        return both.credited(other.credit, other.licence)
 
 
 @dataclass(frozen=True)
@@ -72,7 +93,9 @@ class Manifest:
         description = Description.read(folder / "dataset.json")
         rows = pd.read_csv(table, dtype=str, keep_default_na=False)
         if description.format == 1:
-            description, rows = description.model_copy(update={"format": 2}), _from_format_1(rows)
+            rows = _from_format_1(rows)
+        if description.format < 3:
+            description, rows = description.model_copy(update={"format": 3}), rows.assign(drawn_classes="")
         if missing := [column for column in COLUMNS if column not in rows]:
             raise ElscopeError(f"{table} lacks the columns {', '.join(missing)}")
         # A label that is no number becomes infinite, so that the gate names its row.
@@ -117,7 +140,9 @@ class Manifest:
     def digest(self) -> str:
         """Changes with any class, row, image or mask."""
         classes = json.dumps([self.description.classes, self.description.mask_classes])
-        return digest([classes, self.rows.to_csv(index=False), *self.paths("image"), *self.paths("mask")])
+        # Without the column where it is empty, data from format 2 keeps its hash, and so its runs and checkpoints.
+        rows = self.rows if self.rows["drawn_classes"].any() else self.rows.drop(columns="drawn_classes")
+        return digest([classes, rows.to_csv(index=False), *self.paths("image"), *self.paths("mask")])
 
 
 def classes_field(classes: Iterable[str]) -> str:
@@ -132,7 +157,8 @@ def with_masks(cells: Manifest, implanted: Manifest) -> Manifest:
     """Every image that has a mask, as one table."""
     drawn = cells.rows[cells.rows["mask"] != ""]
     way = Path(os.path.relpath(cells.folder, implanted.folder)).as_posix() + "/"
-    drawn = drawn.assign(source=drawn["image"], image=way + drawn["image"], mask=way + drawn["mask"])
+    drawn = drawn.assign(source=drawn["source"].where(drawn["source"] != "", drawn["image"]))
+    drawn = drawn.assign(image=way + drawn["image"], mask=way + drawn["mask"])
     return Manifest.of(implanted.folder, implanted.description, pd.concat([drawn, implanted.rows]))
 
 

@@ -1,6 +1,7 @@
-"""What of a data set the pipeline trains on: which cells, which classes and whose masks."""
+"""What of the data sets the pipeline trains on: which cells, which classes and whose masks."""
 
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -9,25 +10,24 @@ import pandas as pd
 from elscope.config import DataParams
 from elscope.data import implants
 from elscope.data.datasets import copied
-from elscope.data.manifest import Manifest, classes_in
+from elscope.data.manifest import Description, Manifest, classes_field, classes_in
 from elscope.data.masks import classes_shown, renumbered, store_mask
 from elscope.errors import ElscopeError
 from elscope.imaging.read import read_mask
 
 
-def select(dataset: Manifest, params: DataParams, folder: Path) -> Manifest:
-    """Copy the chosen part of `dataset` to `folder`."""
-    origins, mask_classes = _masks_to_learn(dataset, params)
-    chosen = dataset.described(classes=_classes_to_learn(dataset), mask_classes=mask_classes)
-    if params.cells_per_module:
-        chosen = _thinned(chosen, params.cells_per_module)
-    kept = chosen.rows["mask"].where(chosen.rows["mask_origin"].isin(origins), "")
-    chosen = copied(replace(chosen, rows=chosen.rows.assign(mask="")), folder)
-    for row, name in kept[kept != ""].items():
-        mask = renumbered(read_mask(dataset.folder / name), dataset.description.mask_classes, mask_classes)
-        chosen.rows.loc[row, "mask"] = store_mask(mask, folder)
-    chosen.rows.loc[kept == "", "mask_origin"] = ""
-    chosen.write()
+def select(datasets: list[Manifest], params: DataParams, folder: Path) -> Manifest:
+    """Copy the chosen parts of `datasets` to `folder`, as one set."""
+    origins = ["human"] if params.masks == "auto" else list(params.masks)
+    description = reduce(Description.joined, (dataset.description for dataset in datasets))
+    description = description.model_copy(update=_masks_to_learn(datasets, description, origins, params))
+    parts = []
+    for dataset in datasets:
+        chosen = _thinned(dataset, params.cells_per_module) if params.cells_per_module else dataset
+        own_folder = dataset.description.name if len(datasets) > 1 else ""
+        parts.append(_copy_of(chosen, origins, description.mask_classes, folder, own_folder))
+    whole = Manifest.of(folder, description, pd.concat(parts))
+    whole.described(classes=_classes_to_learn(whole)).write()
     return Manifest.read(folder)
 
 
@@ -38,21 +38,40 @@ def wants_implants(params: DataParams, mask_classes: list[str]) -> bool:
     return "implanted" in params.masks
 
 
-def _masks_to_learn(dataset: Manifest, params: DataParams) -> tuple[list[str], list[str]]:
-    origins: list[str] = ["human"] if params.masks == "auto" else list(params.masks)
-    known, shown = dataset.description.mask_classes, set()
-    for path in set(dataset.where(dataset.rows["mask_origin"].isin(origins)).paths("mask")):
-        shown.update(classes_shown(read_mask(path), known))
+def _copy_of(dataset: Manifest, origins: list[str], classes: list[str], folder: Path, own_folder: str) -> pd.DataFrame:
+    """Its rows, with their images in `own_folder` and their masks renumbered to `classes`."""
+    known = dataset.description.mask_classes
+    kept = dataset.rows["mask"].where(dataset.rows["mask_origin"].isin(origins), "")
+    rows = copied(replace(dataset, rows=dataset.rows.assign(mask="")), folder / own_folder).rows
+    for row, name in kept[kept != ""].items():
+        rows.loc[row, "mask"] = store_mask(renumbered(read_mask(dataset.folder / name), known, classes), folder)
+    rows.loc[kept == "", ["mask_origin", "drawn_classes"]] = ""
+    if not set(classes) <= set(known):
+        rows.loc[(kept != "") & (rows["drawn_classes"] == ""), "drawn_classes"] = classes_field(known)
+    for column in ("image", "source") if own_folder else ():
+        rows[column] = rows[column].map(lambda name: name and f"{own_folder}/{name}")
+    return rows
+
+
+def _masks_to_learn(
+    datasets: list[Manifest], description: Description, origins: list[str], params: DataParams
+) -> dict[str, list[str]]:
+    """The mask classes, with the features last."""
+    known, shown = description.mask_classes, set()
+    for dataset in datasets:
+        for path in set(dataset.where(dataset.rows["mask_origin"].isin(origins)).paths("mask")):
+            shown.update(classes_shown(read_mask(path), dataset.description.mask_classes))
     # A reviewer who was offered the implants' classes has ruled them out where none is drawn.
     offered = known if set(implants.CLASSES) <= set(known) else sorted(shown)
     classes = list(implants.CLASSES) if wants_implants(params, offered) else []
-    classes += [name for name in known if name in shown and name not in classes]
+    classes += [name for name in description.defect_classes if name in shown and name not in classes]
     if not classes:
         raise ElscopeError(
             f"params.yaml: data.masks asks for {' and '.join(origins)} masks, but no such mask of "
-            f"{dataset.description.name} shows a defect. `elscope annotate` makes silver ones."
+            f"{description.name} shows a defect. `elscope annotate` makes silver ones."
         )
-    return origins, classes
+    features = [name for name in description.features if name in shown]
+    return {"mask_classes": classes + features, "features": features}
 
 
 def _classes_to_learn(dataset: Manifest) -> list[str]:

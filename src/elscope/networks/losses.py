@@ -41,17 +41,32 @@ def pseudo_label_loss(student_logits: Tensor, targets: Tensor, threshold: float)
 
 
 def mask_loss(
-    logits: Tensor, masks: Tensor, dice_weight: float, ignore: int, class_weights: Tensor | None = None
+    logits: Tensor,
+    masks: Tensor,
+    dice_weight: float,
+    ignore: int,
+    class_weights: Tensor | None = None,
+    drawn: Tensor | None = None,
 ) -> Tensor:
-    """Cross-entropy plus soft Dice over the defect classes, which keeps thin cracks from being outvoted."""
+    """Cross-entropy plus soft Dice over the defect classes, which keeps thin cracks from being outvoted.
+
+    `drawn` (N, classes - 1) says which classes each mask's maker looked for. Its background may be any of the
+    others, as in the marginal loss of Shi et al. 2021.
+    """
     log_p = logits.float().log_softmax(dim=1)
     counted = (masks != ignore).unsqueeze(1)
     labels = masks.unsqueeze(1) * counted
+    predicted, log_right = log_p.exp(), log_p.gather(1, labels)
+    judged = counted
+    if drawn is not None and not drawn.all():
+        sought = F.pad(drawn, (1, 0))[..., None, None]
+        log_background = (predicted * ~sought).sum(dim=1, keepdim=True).clamp(min=1e-30).log()
+        log_right, judged = log_right.where(labels > 0, log_background), counted & sought
     weights = 1 if class_weights is None else class_weights.to(labels.device)[labels]
-    cross_entropy = _mean_where(-weights * log_p.gather(1, labels), counted)
+    cross_entropy = _mean_where(-weights * log_right, counted)
 
-    predicted = log_p.exp() * counted
-    wanted = torch.zeros_like(predicted).scatter_(1, labels, 1.0)
+    predicted = predicted * judged
+    wanted = torch.zeros_like(predicted).scatter_(1, labels, 1.0) * judged
     overlap, total = (predicted * wanted).sum((0, 2, 3)), (predicted + wanted).sum((0, 2, 3))
     dice = (2 * overlap + 1) / (total + 1)
     return cross_entropy + dice_weight * (1 - dice[1:]).mean()

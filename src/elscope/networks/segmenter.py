@@ -15,15 +15,20 @@ from elscope.networks.backbone import GreyNetwork, comes_from_hub, explaining_do
 
 class Segmenter(GreyNetwork):
     def forward(self, images: Tensor, repeated: int = 0, dropout: float = 0) -> Tensor:
-        """For UniMatch, the last `repeated` images are decoded once more, with channels of their features dropped."""
-        if not repeated:
-            return super().forward(images)
+        return self.decode(self.encode(images), repeated, dropout)
+
+    def encode(self, images: Tensor) -> list[Tensor]:
         body: Any = self.body
-        levels = body.encoder(self.as_colour(images))
-        levels = [
-            torch.cat([one, F.dropout2d(one[-repeated:], dropout) if one.numel() else one[-repeated:]])
-            for one in levels
-        ]
+        return body.encoder(self.as_colour(images))
+
+    def decode(self, levels: list[Tensor], repeated: int = 0, dropout: float = 0) -> Tensor:
+        """For UniMatch, the last `repeated` images are decoded once more, with channels of their features dropped."""
+        body: Any = self.body
+        if repeated:
+            levels = [
+                torch.cat([one, F.dropout2d(one[-repeated:], dropout) if one.numel() else one[-repeated:]])
+                for one in levels
+            ]
         return body.segmentation_head(body.decoder(levels))
 
 

@@ -31,7 +31,7 @@ def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
     """The exported model's folder. It is trained anew only when its cells or parameters have changed."""
     annotation, good = params.annotation, _good_cells(dataset, params.annotation.autoencoder.wafer)
     folder, size, seed = (
-        paths.RUNS / "autoencoder" / params.data.name,
+        paths.RUNS / "autoencoder" / params.data.names[-1],
         annotation.autoencoder.size,
         params.sweep.seeds[0],
     )

@@ -8,8 +8,8 @@ from elscope.stages import paths
 
 
 def main(params: Params) -> None:
-    dataset = open_dataset(params.data.name)
+    datasets = list(map(open_dataset, params.data.names))
     with replacing(paths.CELLS) as folder:
-        rows = select(dataset, params.data, folder).rows
+        rows = select(datasets, params.data, folder).rows
     labelled, masks = rows["label"].notna().sum(), (rows["mask"] != "").sum()
     print(f"{len(rows)} cells, {labelled} labelled and {masks} with masks: {rows['split'].value_counts().to_dict()}")

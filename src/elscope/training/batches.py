@@ -3,7 +3,7 @@
 So a resumed run sees what an unbroken one would, and every method sees the same labelled images.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -14,8 +14,9 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from elscope.data import implants
 from elscope.data.augment import Augmenter
-from elscope.data.manifest import Manifest
+from elscope.data.manifest import Manifest, classes_in
 from elscope.imaging.cell import Framing, prepare
 from elscope.imaging.read import read_image, read_mask
 
@@ -25,6 +26,9 @@ class Example(NamedTuple):
     mask: Path | None = None
     labels: tuple[float, ...] = ()  # of being defective, then of each class; NaN where not known
     is_mono: bool = False
+    drawn: tuple[bool, ...] = ()  # for each mask class, whether the mask would show it
+    focus: int = 0  # the mask class that a crop is made to hold
+    alter: Callable[[np.ndarray, bool, np.random.Generator], np.ndarray] | None = None  # given the cell and is_mono
 
 
 class Images(NamedTuple):
@@ -32,6 +36,7 @@ class Images(NamedTuple):
     strong: Tensor
     masks: Tensor  # (N, H, W)
     labels: Tensor  # (N, 1 + classes)
+    drawn: Tensor  # (N, mask classes)
     other_strong: Tensor | None = None
 
 
@@ -46,8 +51,6 @@ class Pool:
 
     examples: Sequence[Example]
     per_batch: int
-    alter: Callable[[np.ndarray, bool, np.random.Generator], np.ndarray] | None = None  # given the cell and is_mono
-    on_defect: float = 0  # the chance that a crop is made to hold one
 
 
 def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
@@ -55,7 +58,22 @@ def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
         return list(map(Example, manifest.paths()))
     labels = np.column_stack([manifest.rows["label"], manifest.class_table()]).tolist()
     masks = [manifest.folder / name if name else None for name in manifest.rows["mask"]]
-    return list(map(Example, manifest.paths(), masks, map(tuple, labels), manifest.rows["wafer"] == "mono"))
+    is_mono = manifest.rows["wafer"] == "mono"
+    return list(map(Example, manifest.paths(), masks, map(tuple, labels), is_mono, _drawn_classes(manifest)))
+
+
+def mixture(parts: Sequence[tuple[Sequence[Example], float]]) -> list[Example]:
+    """Every example of each part, repeated until the parts have the given shares."""
+    parts = [(examples, share) for examples, share in parts if examples and share > 0]
+    total = max(len(examples) / share for examples, share in parts)
+    return [examples[n % len(examples)] for examples, share in parts for n in range(round(total * share))]
+
+
+def _drawn_classes(manifest: Manifest) -> Iterator[tuple[bool, ...]]:
+    classes = manifest.description.mask_classes
+    for origin, field in zip(manifest.rows["mask_origin"], manifest.rows["drawn_classes"], strict=True):
+        drawn = implants.CLASSES if origin == "implanted" else classes_in(field) or classes
+        yield tuple(name in drawn for name in classes)
 
 
 @dataclass(frozen=True)
@@ -77,21 +95,22 @@ class Batches(Dataset[Batch]):
         return Batch(labelled, self._draw(self.unlabelled, step - self.unlabelled_from, stream=1))
 
     def _draw(self, pools: Sequence[Pool], step: int, stream: int) -> Images:
-        rng, views, labels = np.random.default_rng([self.seed, stream, step]), [], []
+        rng, views, examples = np.random.default_rng([self.seed, stream, step]), [], []
         for pool in pools:
             for position in range(step * pool.per_batch, (step + 1) * pool.per_batch):
                 epoch, index = divmod(position, len(pool.examples))
                 example = pool.examples[_shuffled(len(pool.examples), self.seed, stream, epoch)[index]]
                 cell, mask = _load(example.image, example.mask, self.size)
-                cell = pool.alter(cell, example.is_mono, rng) if pool.alter else cell
-                views.append(self.augment(cell, mask, rng, pool.on_defect))
-                labels.append(example.labels)
+                cell = example.alter(cell, example.is_mono, rng) if example.alter else cell
+                views.append(self.augment(cell, mask, rng, example.focus))
+                examples.append(example)
         others = [self.augment.strong(view.weak) for view in views] if stream and self.two_strong_views else []
         return Images(
             weak=_as_images([view.weak for view in views]),
             strong=_as_images([view.strong for view in views]),
             masks=torch.from_numpy(np.stack([view.mask for view in views])).long(),
-            labels=torch.tensor(labels, dtype=torch.float32),
+            labels=torch.tensor([example.labels for example in examples], dtype=torch.float32),
+            drawn=torch.tensor([example.drawn for example in examples], dtype=torch.bool),
             other_strong=_as_images(others) if others else None,
         )
 
@@ -105,7 +124,7 @@ def _shuffled(count: int, seed: int, stream: int, epoch: int) -> np.ndarray:
     return np.random.default_rng([seed, stream, epoch, count]).permutation(count)
 
 
-@lru_cache(maxsize=6000)  # under 800 MB at 256 px, however large the data set
+@lru_cache(maxsize=10_000)  # under 1.3 GB at 256 px, however large the data set
 def _load(image: Path, mask: Path | None, size: int) -> tuple[np.ndarray, np.ndarray | None]:
     cell = read_image(image)
     framing = Framing.of(cell)

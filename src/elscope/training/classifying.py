@@ -11,7 +11,7 @@ from torch import Tensor
 from elscope.config import ClassifierParams, Consistency
 from elscope.data.augment import Augmenter
 from elscope.data.blemishes import blemish
-from elscope.data.fractions import labelled_subset
+from elscope.data.fractions import labelled_cells
 from elscope.data.manifest import Manifest
 from elscope.networks.classifier import build_classifier
 from elscope.networks.losses import label_loss
@@ -25,11 +25,9 @@ def classifier_recipe(
 ) -> Recipe:
     """`fraction` of the cells keep their label, and only those are given implants. `semi` sees every cell."""
     training, exclusive = params.training, has_exclusive_classes(cells)
-    labelled = cells.where(cells.rows["label"].notna()).split("train")
-    strata = (labelled.rows["label"] >= 0.5).astype(str) + labelled.rows["classes"]
-    labelled = labelled.where(labelled_subset(labelled.rows["image"], strata, fraction, seed))
+    labelled = labelled_cells(cells, fraction, seed)
     good = labelled.where(labelled.rows["label"] == 0)
-    implanted = implanted.where(implanted.rows["source"].isin(good.rows["image"]) & (implanted.rows["label"] == 1))
+    implanted = implants_of(good, implanted)
 
     pools = _pools(labelled, good, implanted, params)
     shares = _positive_shares(pools) if params.class_weights else None
@@ -59,20 +57,30 @@ def has_exclusive_classes(cells: Manifest) -> bool:
     return classes.shape[1] > 1 and not (classes.sum(axis=1) > 1).any()
 
 
+def implants_of(good: Manifest, implanted: Manifest) -> Manifest:
+    """The images made from these cells that are surely defective."""
+    return implanted.where(implanted.rows["source"].isin(good.rows["image"]) & (implanted.rows["label"] == 1))
+
+
+def with_unsure_floor(labelled: Manifest, floor: float) -> Manifest:
+    """Labels above 0 are rescaled to lie between `floor` and 1."""
+    labels = labelled.rows["label"]
+    return replace(labelled, rows=labelled.rows.assign(label=labels.where(labels == 0, 1 - (1 - floor) * (1 - labels))))
+
+
 def _pools(labelled: Manifest, good: Manifest, implanted: Manifest, params: ClassifierParams) -> list[Pool]:
     """Real cells, implanted ones, and good ones that get a blemish."""
-    batch_size, labels = params.training.batch_size, labelled.rows["label"]
-    raised = labels.where(labels == 0, 1 - (1 - params.unsure_floor) * (1 - labels))
-    real = _oversampled(labelled.rows.assign(label=raised), params.oversampling, params.balance_wafers)
+    batch_size, raised = params.training.batch_size, with_unsure_floor(labelled, params.unsure_floor)
+    real = _oversampled(raised.rows, params.oversampling, params.balance_wafers)
 
     implants = round(params.implanted_share * batch_size) if len(implanted) else 0
     # Where labels name kinds of defect, a blemish may well be none of them.
     blemishes = round(params.blemished_share * batch_size) if len(implanted) and not labelled.description.classes else 0
-    blemished = [example._replace(labels=(1.0,)) for example in examples_of(good)]
+    blemished = [example._replace(labels=(1.0,), alter=blemish) for example in examples_of(good)]
     return [
         Pool(examples_of(replace(labelled, rows=real)), batch_size - implants - blemishes),
         Pool(examples_of(implanted), implants),
-        Pool(blemished, blemishes, alter=blemish),
+        Pool(blemished, blemishes),
     ]
 
 

@@ -1,19 +1,21 @@
 """What a segmenter trains on, and with which network and loss."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from elscope.config import Consistency, SegmenterParams, UniMatchParams
+from elscope.data import implants
 from elscope.data.augment import Augmenter
-from elscope.data.fractions import labelled_subset
-from elscope.data.manifest import IGNORE, ORIGINS, Manifest
+from elscope.data.fractions import labelled_cells, labelled_subset
+from elscope.data.manifest import IGNORE, Manifest
 from elscope.imaging.read import read_mask
 from elscope.networks.losses import mask_loss
 from elscope.networks.segmenter import build_segmenter
-from elscope.training.batches import Batches, Images, Pool, examples_of
+from elscope.training.batches import Batches, Example, Images, Pool, examples_of, mixture
 from elscope.training.loop import Recipe
 from elscope.training.methods import method_for
 
@@ -29,10 +31,10 @@ def segmenter_recipe(
     """`fraction` of the masks are labels. `semi` also sees the real cells, and the other images unmasked."""
     cells, masked, training = cells.split("train"), masked.split("train"), params.training
     kept = labelled_subset(masked.rows["source"], masked.rows["mask_origin"] + masked.rows["wafer"], fraction, seed)
-    class_weights = _class_weights(masked.where(kept))
+    class_weights, classes = _class_weights(masked.where(kept)), masked.description.mask_classes
 
     def loss(logits: Tensor, images: Images) -> Tensor:
-        return mask_loss(logits, images.masks, params.dice_weight, IGNORE, class_weights)
+        return mask_loss(logits, images.masks, params.dice_weight, IGNORE, class_weights, images.drawn)
 
     withheld = examples_of(masked.where(~kept), labelled=False)
     withheld_per_batch = training.batch_size // 2 if withheld else 0
@@ -40,9 +42,10 @@ def segmenter_recipe(
         Pool(examples_of(cells, labelled=False), training.batch_size - withheld_per_batch),
         Pool(withheld, withheld_per_batch),
     ]
+    busbar = classes.index(implants.BUSBAR) + 1 if implants.BUSBAR in masked.description.features else 0
     batches = Batches(
-        labelled=_pools_by_origin(masked.where(kept), training.batch_size),
-        augment=Augmenter(params.crop, params.other_designs),
+        labelled=_pools(masked.where(kept), labelled_cells(cells, fraction, seed), params),
+        augment=Augmenter(params.crop, params.other_designs, params.augmentation, busbar),
         size=params.size,
         seed=seed,
         unlabelled=unlabelled if semi else [],
@@ -50,22 +53,43 @@ def segmenter_recipe(
         two_strong_views=isinstance(semi, UniMatchParams),
     )
     torch.manual_seed(seed)
-    network = build_segmenter(params.architecture, params.backbone, 1 + len(masked.description.mask_classes))
+    network = build_segmenter(params.architecture, params.backbone, 1 + len(classes))
     return Recipe(network, method_for(semi, loss), batches, training, seed, int(kept.sum()))
 
 
-def _pools_by_origin(masked: Manifest, batch_size: int) -> list[Pool]:
-    """Each origin fills an equal part of a batch, so that a few human masks are not lost among implanted ones."""
-    origins = [origin for origin in ORIGINS if (masked.rows["mask_origin"] == origin).any()]
-    parts = np.array_split(np.arange(batch_size), len(origins))
-    return [
-        Pool(
-            examples_of(masked.where(masked.rows["mask_origin"] == origin)),
-            len(part),
-            on_defect=_ON_DEFECT * (origin != "implanted"),
-        )
-        for origin, part in zip(origins, parts, strict=True)
+def _pools(masked: Manifest, labelled: Manifest, params: SegmenterParams) -> list[Pool]:
+    """Each origin has its own part of a batch, so that a few human masks are not lost among the others."""
+    human, silver, implanted = (
+        masked.where(masked.rows["mask_origin"] == origin) for origin in ("human", "silver", "implanted")
+    )
+    size, real = params.training.batch_size, [_on_defects(part) for part in (human, silver) if len(part)]
+    good = _free_of_damage(labelled, masked.description.mask_classes)
+    pools = [Pool(good, int(params.good_share * size))] if good else []
+    if real and len(implanted) and params.implanted_share is not None:
+        pools.append(Pool(examples_of(implanted), int(params.implanted_share * size)))
+    elif len(implanted):
+        real.append(examples_of(implanted))
+    parts = np.array_split(np.arange(size - sum(pool.per_batch for pool in pools)), len(real))
+    return [*map(Pool, real, map(len, parts)), *pools]
+
+
+def _on_defects(masked: Manifest) -> list[Example]:
+    """Most crops are made to hold a defect. A class's share of those grows with the root of its images."""
+    examples, shown = examples_of(masked), [np.unique(read_mask(path)) for path in masked.paths("mask")]
+    by_class = [
+        [example._replace(focus=index) for example, values in zip(examples, shown, strict=True) if index in values]
+        for index in range(1, len(masked.description.defect_classes) + 1)
     ]
+    roots = np.sqrt(list(map(len, by_class)))
+    return mixture([(examples, 1 - _ON_DEFECT), *zip(by_class, _ON_DEFECT * roots / max(roots.sum(), 1), strict=True)])
+
+
+def _free_of_damage(labelled: Manifest, classes: list[str]) -> list[Example]:
+    """A good cell needs no mask to show what is no crack and no inactive area. It may have any lesser mark."""
+    good = labelled.where((labelled.rows["label"] == 0) & (labelled.rows["mask_origin"] != "human"))
+    drawn = tuple(name in implants.DAMAGE for name in classes)
+    unmasked = examples_of(replace(good, rows=good.rows.assign(mask="")))
+    return [example._replace(drawn=drawn) for example in unmasked] if any(drawn) else []
 
 
 def _class_weights(masked: Manifest) -> Tensor | None:

@@ -154,18 +154,7 @@ def _described(present: Description, survey: Survey, official_split: bool) -> De
         "cell_shapes": list(dict.fromkeys([*present.cell_shapes, *common])),
     }
     description = present.model_copy(update=changes)
-    return credited(description, elpv.DESCRIPTION.credit, elpv.DESCRIPTION.licence) if survey.has_elpv else description
-
-
-def credited(description: Description, credit: str, licence: str) -> Description:
-    """Each source's terms go on binding the whole set."""
-
-    def joined(present: str, new: str) -> str:
-        return present if new in present else "; ".join(filter(None, [present, new]))
-
-    return description.model_copy(
-        update={"credit": joined(description.credit, credit), "licence": joined(description.licence, licence)}
-    )
+    return description.credited(elpv.DESCRIPTION.credit, elpv.DESCRIPTION.licence) if survey.has_elpv else description
 
 
 def _stored_name(cell: Cell) -> str:

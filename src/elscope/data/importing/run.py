@@ -6,7 +6,7 @@ from pathlib import Path
 
 from elscope.data.datasets import change_dataset, open_dataset
 from elscope.data.importing.label_studio import DATASET_KEY, tasks_in
-from elscope.data.importing.merge import Merged, credited, merge
+from elscope.data.importing.merge import Merged, merge
 from elscope.data.importing.recognise import recognise
 from elscope.data.importing.report import Report
 from elscope.data.importing.source import Options
@@ -43,7 +43,7 @@ def add(
                 raise ElscopeError(f"{path} was not added:\n{Report(problems=errors, errors=len(errors))}\n{advice}.")
             merged = merge(dataset, survey, official_split=options.official_split)
         outcomes.append((Report.of(survey, merged), merged))
-        return replace(merged.dataset, description=credited(merged.dataset.description, credit, licence))
+        return replace(merged.dataset, description=merged.dataset.description.credited(credit, licence))
 
     change_dataset(name, change)
     return outcomes[0]

@@ -1,0 +1,62 @@
+"""One network for both jobs: a segmenter with a head for the whole cell on its encoder."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors.torch import load_file
+from torch import Tensor, nn
+
+from elscope.networks.segmenter import Segmenter
+
+_HEAD_CHANNELS = 128
+
+
+class CellHead(nn.Module):
+    """The mean sees what covers a cell, and the maximum a short crack."""
+
+    def __init__(self, channels: int, outputs: int) -> None:
+        super().__init__()
+        self.widen = nn.Sequential(
+            nn.Conv2d(channels, _HEAD_CHANNELS, 3, stride=2, padding=1), nn.GroupNorm(1, _HEAD_CHANNELS), nn.ReLU()
+        )
+        self.dropout = nn.Dropout(0.2)
+        self.decide = nn.Linear(2 * _HEAD_CHANNELS, outputs)
+
+    def forward(self, features: Tensor) -> Tensor:
+        features = self.widen(features)
+        return self.decide(self.dropout(torch.cat([features.mean((2, 3)), features.amax((2, 3))], dim=1)))
+
+
+class Multitask(nn.Module):
+    def __init__(self, segmenter: Segmenter, outputs: int) -> None:
+        super().__init__()
+        encoder: Any = segmenter.body.encoder
+        _drop_unused_stages(encoder)
+        self.segmenter = segmenter
+        self.cell_head = CellHead(encoder.out_channels[-1], outputs)
+
+    def forward(self, images: Tensor, *dropping: Any, masks: bool = True) -> tuple[Tensor | None, Tensor]:
+        """The logits of the pixels, unless `masks` is off, and of the cell. `dropping` is UniMatch's."""
+        levels = self.segmenter.encode(images)
+        return self.segmenter.decode(levels, *dropping) if masks else None, self.cell_head(levels[-1])
+
+    def start_from(self, weights: Path, known: list[list[str]], wanted: list[list[str]]) -> None:
+        """Take a trained network's weights. Of its two last layers, take the outputs whose names are wanted."""
+        state, trained = self.state_dict(), load_file(weights)
+        last_layers = ("segmenter.body.segmentation_head.0", "cell_head.decide")
+        for layer, theirs, ours in zip(last_layers, known, wanted, strict=True):
+            for name in (f"{layer}.weight", f"{layer}.bias"):
+                rows = [
+                    trained[name][theirs.index(one)] if one in theirs else state[name][row]
+                    for row, one in enumerate(ours)
+                ]
+                trained[name] = torch.stack(rows)
+        self.load_state_dict(trained)
+
+
+def _drop_unused_stages(encoder: Any) -> None:
+    """timm's EfficientNets run and store all their stages, even those below the deepest level that is asked for."""
+    model = getattr(encoder, "model", None)
+    if stages := getattr(model, "_stage_out_idx", None):
+        del model.blocks[max(stages) :]  # type: ignore[union-attr]

@@ -1,0 +1,79 @@
+"""A segmenter's recipe, extended by a cell head: crops teach the masks, and whole cells the head."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from torch import Tensor, nn
+from torch.utils.data import Dataset
+
+from elscope.config import CellHeadParams, SegmenterParams
+from elscope.data.augment import Augmenter
+from elscope.data.blemishes import blemish
+from elscope.data.degradations import degrade
+from elscope.data.fractions import labelled_cells
+from elscope.data.manifest import Manifest
+from elscope.networks.losses import label_loss
+from elscope.networks.multitask import Multitask
+from elscope.training.batches import Batch, Batches, Images, Pool, examples_of, mixture
+from elscope.training.classifying import has_exclusive_classes, implants_of, with_unsure_floor
+from elscope.training.loop import Method, Recipe
+
+
+@dataclass(frozen=True)
+class CropsAndCells(Dataset[tuple[Batch, Images]]):
+    crops: Batches
+    cells: Batches
+    seed: int
+
+    def __getitem__(self, step: int) -> tuple[Batch, Images]:
+        return replace(self.crops, seed=self.seed)[step], replace(self.cells, seed=self.seed)[step].labelled
+
+
+@dataclass(frozen=True)
+class WithCellHead:
+    """Any method for masks, plus the loss on the labels of whole cells."""
+
+    method: Method
+    weight: float
+    exclusive: bool
+
+    def __call__(
+        self, student: nn.Module, teacher: nn.Module, batch: tuple[Batch, Images], progress: float
+    ) -> dict[str, Tensor]:
+        crops, cells = batch
+        # The cells go first: DDP takes the last pass for the one that shows which weights are in use.
+        _, logits = student(cells.strong, masks=False)
+        cell_loss = label_loss(logits, cells.labels, None, exclusive=self.exclusive)
+        values = self.method(_masks_of(student), _masks_of(teacher), crops, progress)
+        return values | {"loss": values["loss"] + self.weight * cell_loss, "cell_loss": cell_loss}
+
+
+def with_cell_head(
+    recipe: Recipe, cells: Manifest, implanted: Manifest, params: SegmenterParams, head: CellHeadParams, fraction: float
+) -> Recipe:
+    pools = _pools(labelled_cells(cells, fraction, recipe.seed), implanted, head)
+    whole = Batches(pools, Augmenter(None, params.other_designs, params.augmentation), params.size, recipe.seed)
+    segmenter: Any = recipe.network
+    return replace(
+        recipe,
+        network=Multitask(segmenter, outputs=1 + len(cells.description.classes)),
+        method=WithCellHead(recipe.method, head.weight, has_exclusive_classes(cells)),
+        batches=CropsAndCells(recipe.batches, whole, recipe.seed),
+    )
+
+
+def _pools(labelled: Manifest, implanted: Manifest, head: CellHeadParams) -> list[Pool]:
+    """Half of a batch is good cells. The other half is defective ones, some of them made from good ones."""
+    good = labelled.where(labelled.rows["label"] == 0)
+    real = with_unsure_floor(labelled.where(labelled.rows["label"] > 0), head.unsure_floor)
+    made = [(examples_of(implants_of(good, implanted)), head.implanted_share)]
+    if len(implanted) and not labelled.description.classes:  # where labels name kinds of defect, these are none of them
+        for alter, share in ((blemish, head.blemished_share), (degrade, head.degraded_share)):
+            made.append(([example._replace(labels=(1.0,), alter=alter) for example in examples_of(good)], share))
+    defective = mixture([(examples_of(real), 1 - sum(share for _, share in made)), *made])
+    half = head.cells_per_batch // 2 if len(good) else 0
+    return [Pool(examples_of(good), half), Pool(defective, head.cells_per_batch - half)]
+
+
+def _masks_of(network: nn.Module) -> Any:
+    return lambda *inputs: network(*inputs)[0]
