@@ -15,8 +15,8 @@ stages:
     cmd: python -m elscope.stages implant
     deps:
       - data/cells
-      - src/elscope/data/implanted_set.py
-      - src/elscope/data/implants.py
+      - src/elscope/data/synthetic/implanted_set.py
+      - src/elscope/data/synthetic/implants.py
       - src/elscope/imaging/cell.py
     params: [data, implants]
     outs: [data/implanted]
@@ -38,16 +38,16 @@ stages:
     cmd: python -m elscope.stages train segmenter ${item.method} ${item.fraction} ${item.seed}
     deps:
       - data/gate.json
-      - src/elscope/data/augment.py
-      - src/elscope/data/designs.py
+      - src/elscope/training/augment.py
+      - src/elscope/data/synthetic/designs.py
       - src/elscope/data/fractions.py
       - src/elscope/evaluation/assessment.py
       - src/elscope/evaluation/cells.py
       - src/elscope/evaluation/figures.py
       - src/elscope/evaluation/masks.py
       - src/elscope/imaging/cell.py
-      - src/elscope/inspection/masks.py
-      - src/elscope/inspection/readings.py
+      - src/elscope/inference/masks.py
+      - src/elscope/inference/predictions.py
       - src/elscope/networks/backbone.py
       - src/elscope/networks/depthwise.py
       - src/elscope/networks/losses.py
@@ -80,16 +80,16 @@ stages:
     cmd: python -m elscope.stages train classifier ${item.method} ${item.fraction} ${item.seed}
     deps:
       - data/gate.json
-      - src/elscope/data/augment.py
-      - src/elscope/data/blemishes.py
-      - src/elscope/data/designs.py
+      - src/elscope/training/augment.py
+      - src/elscope/data/synthetic/blemishes.py
+      - src/elscope/data/synthetic/designs.py
       - src/elscope/data/fractions.py
       - src/elscope/evaluation/assessment.py
       - src/elscope/evaluation/cells.py
       - src/elscope/evaluation/classes.py
       - src/elscope/evaluation/figures.py
       - src/elscope/imaging/cell.py
-      - src/elscope/inspection/readings.py
+      - src/elscope/inference/predictions.py
       - src/elscope/networks/backbone.py
       - src/elscope/networks/classifier.py
       - src/elscope/networks/depthwise.py
@@ -121,7 +121,7 @@ stages:
       deps:
         - ${item}
         - data/gate.json
-        - src/elscope/data/composed.py
+        - src/elscope/data/synthetic/composed.py
         - src/elscope/networks/backbone.py
         - src/elscope/networks/detector.py
         - src/elscope/training/detection.py

@@ -12,7 +12,7 @@ from elscope.config import load_params
 from elscope.data.elpv import packaged_elpv
 from elscope.evaluation.cells import surely_labelled
 from elscope.evaluation.intervals import auroc_with_interval
-from elscope.inspection.model import Model
+from elscope.inference.model import Model
 
 annotator = AutoencoderAnnotator(Model(Path("runs/autoencoder/elpv/model")), load_params().annotation)
 for split in ("val", "test"):

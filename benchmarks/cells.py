@@ -10,8 +10,8 @@ import pandas as pd
 
 from elscope.data.manifest import Manifest
 from elscope.evaluation.intervals import auroc_with_interval
+from elscope.inference.masks import VISIBLE
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.masks import VISIBLE
 
 
 def auroc(cells, truth, score):

@@ -12,11 +12,11 @@ import pandas as pd
 import torch
 from sklearn.metrics import roc_auc_score
 
+from elscope import paths
 from elscope.config import load_params
 from elscope.data.manifest import Manifest
 from elscope.evaluation.cells import for_each_image, surely_labelled
 from elscope.imaging.cell import prepare
-from elscope.stages import paths
 from elscope.training.classifying import classifier_recipe
 from elscope.training.hardware import start_fabric
 from elscope.training.loop import train

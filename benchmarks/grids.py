@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from elscope.errors import ImageError
-from elscope.imaging.locate import locate_cells
+from elscope.imaging.grid.locate import locate_cells
 from elscope.imaging.read import read_image
 
 from module_photos import corner_error, given_corners, layouts, variants

@@ -11,9 +11,9 @@ import numpy as np
 
 from elscope.errors import ImageError
 from elscope.evaluation.boxes import average_precision
-from elscope.imaging.locate import locate_cells
+from elscope.imaging.grid.locate import locate_cells
 from elscope.imaging.read import read_image
-from elscope.inspection.detector import CellDetector
+from elscope.inference.detector import CellDetector
 from elscope.inspection.inspector import Inspector
 
 from module_photos import given_corners, layouts

@@ -9,11 +9,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from elscope.data.implants import implant
+from elscope.data.synthetic.implants import implant
 from elscope.imaging.cell import resize
 from elscope.imaging.read import encode
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.pictures import Mosaic, overlay
+from elscope.reporting.pictures import Mosaic, overlay
 
 from module_photos import seen_from
 

@@ -17,8 +17,8 @@ from elscope.annotation.queue import appearance, doubt, ranked
 from elscope.config import load_params
 from elscope.data.elpv import packaged_elpv
 from elscope.evaluation.cells import Evidence, calibrate, for_each_image, score_cells
-from elscope.inspection.model import Model, ModelSpec
-from elscope.inspection.readings import defect_logit
+from elscope.inference.model import Model, ModelSpec
+from elscope.inference.predictions import defect_logit
 from elscope.training.classifying import classifier_recipe
 from elscope.training.export import export
 from elscope.training.hardware import start_fabric

@@ -19,7 +19,7 @@ import psutil
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.threads import overlapped
+from elscope.threads import overlapped
 
 ELSCOPE = Path(sys.executable).with_name("elscope")
 photo, cells = Path(sys.argv[1]), sorted(Path("data/cells/images").iterdir())[::5]

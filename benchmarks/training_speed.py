@@ -10,10 +10,10 @@ from pathlib import Path
 
 import torch
 
+from elscope import paths
 from elscope.config import load_params
 from elscope.data.manifest import Manifest
 from elscope.networks.depthwise import SubsampledConv2d
-from elscope.stages import paths
 from elscope.training.classifying import classifier_recipe
 from elscope.training.hardware import start_fabric
 from elscope.training.loop import train

@@ -15,12 +15,12 @@ from typing import Any, get_args
 from elscope.errors import ElscopeError
 from elscope.imaging.folders import find_images
 from elscope.imaging.grid import Layout
-from elscope.imaging.locate import Kind
-from elscope.inspection.batch import Batch, with_picture_names
+from elscope.imaging.grid.locate import Kind
+from elscope.reporting.batch import Batch, with_picture_names
 from elscope.inspection.result import Result
-from elscope.inspection.resumable import Job, ResumableBatch
+from elscope.reporting.resumable import Job, ResumableBatch
 from elscope.inspection.settings import Settings
-from elscope.inspection.threads import cores
+from elscope.threads import cores
 from launching import launch
 from prefect import flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import train_test_split
 
+from elscope import paths
 from elscope.config import Params, load_params
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest
 from elscope.evaluation.cells import Evidence, surely_labelled
 from elscope.evaluation.intervals import auroc_with_interval, bootstrap
 from elscope.files import write_text
-from elscope.inspection.champions import INDEX_FILE, Champion, Champions
+from elscope.inference.champions import INDEX_FILE, Champion, Champions
+from elscope.inference.model import Calibration, Model
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.model import Calibration, Model
 from elscope.registry.record import RunRecord
-from elscope.stages import paths
 from elscope.stages.train import Trainer
 
 FOLDER = paths.RUNS / "study"

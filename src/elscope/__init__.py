@@ -1,6 +1,11 @@
 """Find defects in electroluminescence images of solar cells and modules."""
 
 import os
+import sys
+
+from elscope.moved import MovedModules
+
+sys.meta_path.append(MovedModules())  # type: ignore[arg-type]
 
 # Nothing phones home. Each library reads its switch on import, so they are set before any is loaded.
 _NO_TELEMETRY = {

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from elscope.files import Section, Share, read_yaml
-from elscope.inspection.disparity import Thresholding
+from elscope.inference.disparity import Thresholding
 
 Fraction = Annotated[float, Field(gt=0, le=1)]
 Side = Annotated[int, Field(ge=64, multiple_of=32)]  # encoders halve it five times

@@ -1,7 +1,8 @@
-"""Whole-or-nothing writes, content hashes, and typed settings files."""
+"""Whole-or-nothing writes, content hashes, CSV fields, and typed settings files."""
 
 import hashlib
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ from elscope.errors import ElscopeError, explain
 
 Model = TypeVar("Model", bound=BaseModel)
 Share = Annotated[float, Field(ge=0, le=1)]
+
+_FORMULA = re.compile(r"'*\s*[=+@-]")
 
 
 @contextmanager
@@ -53,6 +56,15 @@ def digest(parts: Iterable[Path | str]) -> str:
         content = part.read_bytes() if isinstance(part, Path) else part.encode(errors="surrogateescape")
         total.update(hashlib.sha256(content).digest())
     return total.hexdigest()[:16]
+
+
+def as_text(text: str) -> str:
+    """A field for a CSV file. A spreadsheet would run some as formulas."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def from_text(field: str) -> str:
+    return field[1:] if field.startswith("'") and _FORMULA.match(field) else field
 
 
 class Section(BaseModel):

@@ -10,7 +10,7 @@ from elscope.config import Outlining
 from elscope.data.importing import shapes
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
-from elscope.inspection.disparity import Disparity, Thresholding
+from elscope.inference.disparity import Disparity, Thresholding
 
 from samples import GOOD
 

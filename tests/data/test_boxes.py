@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from elscope.data.boxes import read_boxed_photos
-from elscope.data.composed import Composer
+from elscope.data.synthetic.composed import Composer
 from elscope.errors import ElscopeError
 
 VOC = """<annotation><filename>C:\\photos\\M\N{LATIN SMALL LETTER O WITH DIAERESIS}dul.JPG</filename>

@@ -7,7 +7,7 @@ from elscope.evaluation.boxes import average_precision
 from elscope.evaluation.cells import Evidence, calibrate, cheapest_threshold, score_cells
 from elscope.evaluation.masks import choose_thresholds, pixel_scores, score_segmenter
 from elscope.evaluation.pairing import holds_up
-from elscope.inspection.model import Calibration, Model
+from elscope.inference.model import Calibration, Model
 
 
 def test_cell_scores_against_known_values():

@@ -4,8 +4,8 @@ import pytest
 
 from elscope.cli import main
 from elscope.errors import ImageError
+from elscope.imaging.grid.locate import locate_cells
 from elscope.imaging.lens import Lens
-from elscope.imaging.locate import locate_cells
 
 from module_photos import corner_error
 from samples import drawn_module

@@ -5,8 +5,8 @@ import pytest
 from PIL import Image
 
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.pictures import Mosaic, pictures_of
 from elscope.inspection.settings import Settings
+from elscope.reporting.pictures import Mosaic, pictures_of
 
 from samples import CRACKED, module_of_real_cells, pixels_of, saved
 

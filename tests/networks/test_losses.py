@@ -5,7 +5,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope.inspection.disparity import ssim_map
+from elscope.inference.disparity import ssim_map
 from elscope.networks.losses import label_loss, mask_loss, semi_ce, ssim
 
 

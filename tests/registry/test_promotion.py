@@ -4,13 +4,13 @@ import mlflow
 import numpy as np
 import pytest
 
+from elscope import paths
 from elscope.cli import main
 from elscope.data.manifest import Manifest
+from elscope.inference.model import ModelSpec
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.model import ModelSpec
 from elscope.registry.promotion import Registry
 from elscope.registry.record import RunRecord
-from elscope.stages import paths
 
 from samples import CRACKED, pixels_of
 

@@ -169,7 +169,7 @@ def test_a_bento_serves_outside_the_workspace(trained, tmp_path):
     workspace.run("bentoml", "build")
     workspace.root.rename(tmp_path / "gone")
     (bento,) = (tmp_path / "bentoml/bentos/elscope").glob("*/src")
-    assert (bento / "elscope/inspection/templates/module.html").is_file()
+    assert (bento / "elscope/reporting/templates/module.html").is_file()
     assert "torch" not in (bento.parent / "env/python/requirements.txt").read_text()
     (tmp_path / "elsewhere").mkdir()
     with Workspace(tmp_path / "elsewhere").serving(

@@ -6,13 +6,13 @@ import pytest
 import torch
 
 from elscope.config import Hardware, ImplantParams, load_params
-from elscope.data.augment import Augmenter
 from elscope.data.elpv import packaged_elpv
-from elscope.data.implanted_set import build_implanted_set
+from elscope.data.synthetic.implanted_set import build_implanted_set
 from elscope.errors import ElscopeError
-from elscope.inspection.model import ModelSpec
+from elscope.inference.model import ModelSpec
 from elscope.networks.segmenter import build_segmenter
 from elscope.training import loop
+from elscope.training.augment import Augmenter
 from elscope.training.batches import Batch
 from elscope.training.classifying import classifier_recipe
 from elscope.training.export import check_export, export

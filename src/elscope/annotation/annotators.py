@@ -11,10 +11,10 @@ from elscope.annotation.outlines import clusters_of, outlined
 from elscope.config import AnnotationParams
 from elscope.imaging.cell import Framing, levelled, resize
 from elscope.imaging.read import read_image
-from elscope.inspection.drawing import class_colours, draw_defects
+from elscope.inference.model import Model
+from elscope.inference.predictions import disparity_of
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.model import Model
-from elscope.inspection.readings import disparity_of
+from elscope.reporting.drawing import class_colours, draw_defects
 
 
 class Annotation(NamedTuple):

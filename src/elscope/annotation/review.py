@@ -11,17 +11,17 @@ import numpy as np
 from elscope.annotation.annotators import ChampionAnnotator
 from elscope.annotation.outlines import polygons_of
 from elscope.annotation.queue import appearance, doubt, ranked
-from elscope.data import implants
-from elscope.data.importing.label_studio import CELL_KEY, CLASSES_KEY, DATASET_KEY
+from elscope.data.importing.formats.label_studio import CELL_KEY, CLASSES_KEY, DATASET_KEY
 from elscope.data.importing.names import DEFECTIVE, GOOD
 from elscope.data.manifest import Manifest
+from elscope.data.synthetic import implants
 from elscope.errors import ElscopeError
 from elscope.files import digest
 from elscope.imaging.cell import levelled
 from elscope.imaging.read import encode, read_image, read_mask
-from elscope.inspection.drawing import class_colours
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.threads import on_all_cores
+from elscope.reporting.drawing import class_colours
+from elscope.threads import on_all_cores
 
 _HELD_OUT_SHARES = {"val": 0.25, "test": 0.15}  # of a queue, until the split has enough labels
 _ENOUGH_HELD_OUT = 100

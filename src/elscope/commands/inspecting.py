@@ -11,10 +11,10 @@ from elscope.commands.servers import become_server
 def inspect(arguments: argparse.Namespace) -> None:
     from elscope.imaging.folders import find_images
     from elscope.imaging.grid import Layout
-    from elscope.inspection.batch import Batch
     from elscope.inspection.inspector import Inspector
     from elscope.inspection.result import Failure
     from elscope.inspection.settings import Settings
+    from elscope.reporting.batch import Batch
 
     layout = Layout.parse(arguments.layout) if arguments.layout else None
     images = find_images(arguments.paths)

@@ -21,8 +21,8 @@ def annotate(arguments: argparse.Namespace) -> None:
     from elscope.data.datasets import change_dataset, open_dataset
     from elscope.imaging.folders import OUTPUT_MARKER
     from elscope.imaging.read import encode
+    from elscope.inference.model import Model
     from elscope.inspection.inspector import Inspector
-    from elscope.inspection.model import Model
 
     params = load_params()
     dataset = open_dataset(params.data.names[-1])
@@ -31,7 +31,7 @@ def annotate(arguments: argparse.Namespace) -> None:
         if arguments.annotator == "champion":
             annotator = ChampionAnnotator(Inspector())
         else:
-            from elscope.stages.autoencoder import trained_autoencoder
+            from elscope.annotation.autoencoder import trained_autoencoder
 
             annotator = AutoencoderAnnotator(Model(trained_autoencoder(params, dataset)), params.annotation)
         dataset = change_dataset(params.data.names[-1], lambda draft: with_silver_masks(draft, annotator))
@@ -56,7 +56,7 @@ def export(arguments: argparse.Namespace) -> None:
     from elscope.annotation.review import choose, write_queue
     from elscope.config import load_params
     from elscope.data.datasets import open_dataset
-    from elscope.inspection.champions import INDEX_FILE
+    from elscope.inference.champions import INDEX_FILE
     from elscope.inspection.inspector import Inspector
 
     dataset = open_dataset(load_params().data.names[-1])

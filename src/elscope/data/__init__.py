@@ -1,1 +1,1 @@
-"""Data sets: the manifest, its sources, its gate and its augmentation."""
+"""Data sets: the manifest, its sources, its splits and its gate."""

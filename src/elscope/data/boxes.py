@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from elscope.data.importing import voc
+from elscope.data.importing.formats import voc
+from elscope.data.importing.inputs import Images, UnclearError, Upload
 from elscope.data.importing.source import Options
-from elscope.data.importing.upload import Images, UnclearError, Upload
 from elscope.errors import ElscopeError, ImageError
 from elscope.files import digest
 from elscope.imaging.read import read_image

@@ -19,7 +19,7 @@ from elscope.data.manifest import IGNORE, Description, Manifest
 from elscope.data.masks import store_mask
 from elscope.errors import ElscopeError, ImageError
 from elscope.imaging.read import encode, read_image, read_mask
-from elscope.inspection.threads import on_all_cores
+from elscope.threads import on_all_cores
 
 REPOSITORY, COMMIT, FOLDER = "https://github.com/sntubix/pv-ddpm", "542b4cb", "dataset/ESCDD"
 

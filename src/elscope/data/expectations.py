@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 
+from elscope.data.duplicates import pixel_hash
 from elscope.data.manifest import IGNORE, ORIGINS, SPLITS, Manifest
-from elscope.data.twins import pixel_hash
 from elscope.errors import ImageError
 from elscope.files import replacing
 from elscope.imaging.read import read_image, read_mask

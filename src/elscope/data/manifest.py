@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from elscope.errors import ElscopeError
-from elscope.files import Stored, digest, write_text
-from elscope.inspection.tables import as_text, from_text
+from elscope.files import Stored, as_text, digest, from_text, write_text
 
 SPLITS = ("train", "val", "test")
 ORIGINS = ("human", "silver", "implanted")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from elscope.config import DataParams
-from elscope.data import implants
 from elscope.data.datasets import copied
 from elscope.data.manifest import Description, Manifest, classes_field, classes_in
 from elscope.data.masks import classes_shown, renumbered, store_mask
+from elscope.data.synthetic import implants
 from elscope.errors import ElscopeError
 from elscope.imaging.read import read_mask
 

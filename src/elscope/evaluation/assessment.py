@@ -7,7 +7,7 @@ from elscope.data.manifest import Manifest
 from elscope.evaluation import figures
 from elscope.evaluation.cells import Evidence, calibrate, reported_splits, score_cells
 from elscope.evaluation.masks import choose_thresholds, score_segmenter
-from elscope.inspection.model import SPEC_FILE, Model
+from elscope.inference.model import SPEC_FILE, Model
 
 Metrics = dict[str, dict[str, float]]
 

@@ -10,12 +10,12 @@ from matplotlib.patches import Rectangle
 from torchmetrics.detection import MeanAveragePrecision
 
 from elscope.data.boxes import BoxedPhoto
-from elscope.data.composed import Composer
 from elscope.data.manifest import Manifest
+from elscope.data.synthetic.composed import Composer
 from elscope.evaluation.assessment import Metrics
 from elscope.evaluation.cells import reported_splits
 from elscope.imaging.read import read_image
-from elscope.inspection.detector import CellDetector
+from elscope.inference.detector import CellDetector
 
 _COMPOSED_MODULES = 24
 

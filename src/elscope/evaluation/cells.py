@@ -12,9 +12,9 @@ from sklearn import metrics
 from elscope.data.manifest import Manifest
 from elscope.evaluation.classes import ClassEvidence
 from elscope.imaging.read import read_image
-from elscope.inspection.model import Calibration, Model, area_evidence
-from elscope.inspection.readings import logits_of, segment, thresholds_given
-from elscope.inspection.threads import on_all_cores
+from elscope.inference.model import Calibration, Model, area_evidence
+from elscope.inference.predictions import logits_of, segment, thresholds_given
+from elscope.threads import on_all_cores
 
 Outcome = TypeVar("Outcome")
 

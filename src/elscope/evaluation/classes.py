@@ -6,8 +6,8 @@ import numpy as np
 from sklearn import metrics
 
 from elscope.data.manifest import Manifest
-from elscope.inspection.model import ModelSpec
-from elscope.inspection.readings import read_classes
+from elscope.inference.model import ModelSpec
+from elscope.inference.predictions import read_classes
 
 
 @dataclass(frozen=True)

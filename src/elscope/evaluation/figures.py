@@ -16,9 +16,9 @@ from elscope.data.manifest import ORIGINS, Manifest
 from elscope.evaluation.cells import Evidence, surely_labelled
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
-from elscope.inspection.drawing import class_colours, draw_defects
-from elscope.inspection.model import Model
-from elscope.inspection.readings import segment
+from elscope.inference.model import Model
+from elscope.inference.predictions import segment
+from elscope.reporting.drawing import class_colours, draw_defects
 
 matplotlib.rcParams["text.parse_math"] = False  # a $ in a class's name is text
 

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from elscope.data import implants
 from elscope.data.manifest import IGNORE, ORIGINS, Manifest
+from elscope.data.synthetic import implants
 from elscope.evaluation.cells import Scores, for_each_image, surely_labelled
 from elscope.imaging.cell import resize
 from elscope.imaging.read import read_image, read_mask
-from elscope.inspection.masks import VISIBLE, find_patches
-from elscope.inspection.model import Model
-from elscope.inspection.readings import class_probabilities, defect_logit, prior_of, segment
-from elscope.inspection.threads import on_all_cores
+from elscope.inference.masks import VISIBLE, find_patches
+from elscope.inference.model import Model
+from elscope.inference.predictions import class_probabilities, defect_logit, prior_of, segment
+from elscope.threads import on_all_cores
 
 _LOWEST = 0.0  # even odds
 

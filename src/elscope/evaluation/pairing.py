@@ -6,7 +6,7 @@ from pathlib import Path
 from elscope.data.manifest import Manifest
 from elscope.evaluation.cells import Evidence, calibrate, score_cells
 from elscope.evaluation.masks import choose_thresholds
-from elscope.inspection.model import Calibration, Model
+from elscope.inference.model import Calibration, Model
 
 _AUROC_TO_SPARE = 0.005
 

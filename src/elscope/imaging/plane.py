@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from elscope.imaging.outline import side_lengths
+from elscope.imaging.grid.outline import side_lengths
 
 _UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
 _BANDS = 8

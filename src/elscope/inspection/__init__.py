@@ -1,1 +1,1 @@
-"""From an image to findings, a grade and a report, with exported models."""
+"""From an image to its findings and its verdict."""

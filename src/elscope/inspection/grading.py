@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from elscope.inspection.masks import VISIBLE
+from elscope.inference.masks import VISIBLE
 from elscope.inspection.result import CRACK, INACTIVE, Cell, Position, Summary, Verdict
 from elscope.inspection.settings import ReviewLimits, Settings
 

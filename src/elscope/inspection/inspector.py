@@ -9,19 +9,19 @@ from elscope.errors import ElscopeError
 from elscope.imaging.cell import resize
 from elscope.imaging.crops import Crops, cut_cells
 from elscope.imaging.grid import Grid, Layout
+from elscope.imaging.grid.locate import Kind, locate_cells
 from elscope.imaging.lens import Lens
-from elscope.imaging.locate import Kind, locate_cells
 from elscope.imaging.read import read_image
-from elscope.inspection.champions import Champions
-from elscope.inspection.detector import CellDetector
-from elscope.inspection.familiarity import traits
+from elscope.inference.champions import Champions
+from elscope.inference.detector import CellDetector
+from elscope.inference.drift import traits
+from elscope.inference.masks import line_length
+from elscope.inference.model import Model
+from elscope.inference.predictions import Segmentation, disparity_of, logits_of, read_classes, segment, thresholds_given
 from elscope.inspection.grading import grade, summarise
-from elscope.inspection.masks import line_length
-from elscope.inspection.model import Model
-from elscope.inspection.readings import Segmentation, disparity_of, logits_of, read_classes, segment, thresholds_given
 from elscope.inspection.result import CRACK, INACTIVE, Cell, Defect, Result
 from elscope.inspection.settings import Settings
-from elscope.inspection.threads import on_all_cores
+from elscope.threads import on_all_cores
 
 _CELLS_FOR_FAMILIARITY = 7
 

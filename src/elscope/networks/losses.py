@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from elscope.inspection.disparity import SSIM_K1, SSIM_K2, ssim_sigma
+from elscope.inference.disparity import SSIM_K1, SSIM_K2, ssim_sigma
 
 _HEAVIEST = 20.0  # so that one cell of a rare class does not rule its batch
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from elscope.files import write_text
-from elscope.inspection.model import ModelSpec
+from elscope.inference.model import ModelSpec
 from elscope.registry.record import RunRecord
 
 CARD_FILE = "MODEL_CARD.md"

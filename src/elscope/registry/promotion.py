@@ -17,9 +17,9 @@ from elscope.errors import ElscopeError
 from elscope.evaluation.cells import Evidence, for_each_image, score_cells
 from elscope.evaluation.masks import score_segmenter
 from elscope.evaluation.pairing import fit_pair
-from elscope.inspection.champions import INDEX_FILE, Champion, Champions
-from elscope.inspection.familiarity import Familiarity, traits
-from elscope.inspection.model import SPEC_FILE, Model, ModelSpec
+from elscope.inference.champions import INDEX_FILE, Champion, Champions
+from elscope.inference.drift import Familiarity, traits
+from elscope.inference.model import SPEC_FILE, Model, ModelSpec
 from elscope.registry.record import RunRecord
 from elscope.registry.store import connect, explaining_failures, store_folder
 from elscope.registry.versions import Versions

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from elscope.imaging.cell import resize
-from elscope.inspection.model import Model
-from elscope.inspection.readings import logits_of, read_classes, segment
+from elscope.inference.model import Model
+from elscope.inference.predictions import logits_of, read_classes, segment
 
 
 class CellModel:

@@ -17,7 +17,7 @@ from mlflow.types import Schema, TensorSpec
 import elscope
 from elscope.config import Task
 from elscope.files import replacing
-from elscope.inspection.model import SPEC_FILE, ModelSpec
+from elscope.inference.model import SPEC_FILE, ModelSpec
 from elscope.registry.card import CARD_FILE
 from elscope.registry.record import RunRecord
 from elscope.registry.tracking import log_run

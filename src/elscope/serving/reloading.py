@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from elscope.errors import ElscopeError
-from elscope.inspection.champions import Champions
+from elscope.inference.champions import Champions
 from elscope.inspection.inspector import Inspector
 from elscope.inspection.settings import Settings
 

@@ -9,12 +9,12 @@ import bentoml
 
 from elscope.errors import ElscopeError
 from elscope.imaging.grid import Layout
-from elscope.imaging.locate import Kind
-from elscope.inspection.pictures import Mosaic, pictures_of
-from elscope.inspection.report import as_base64, module_section
+from elscope.imaging.grid.locate import Kind
 from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
-from elscope.serving.front import UPLOAD_NAME, Front, refusal
+from elscope.reporting.pictures import Mosaic, pictures_of
+from elscope.reporting.report import as_base64, module_section
+from elscope.serving.guard import UPLOAD_NAME, Front, refusal
 from elscope.serving.metrics import Metrics
 from elscope.serving.reloading import CurrentInspector
 

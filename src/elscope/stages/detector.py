@@ -2,21 +2,21 @@
 
 from torch import nn
 
+from elscope import paths
 from elscope.config import Params
 from elscope.data.boxes import read_boxed_photos
-from elscope.data.composed import Composer
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest
+from elscope.data.synthetic.composed import Composer
 from elscope.errors import ElscopeError
 from elscope.evaluation.boxes import assess_detector
 from elscope.files import digest
-from elscope.inspection.model import ModelSpec
+from elscope.inference.model import ModelSpec
 from elscope.registry.card import write_card
 from elscope.registry.record import RunRecord
-from elscope.stages import paths
-from elscope.stages.running import Run, new_record
 from elscope.training.detection import detector_recipe
 from elscope.training.export import export_detector
+from elscope.training.run import Run, new_record
 
 
 def main(params: Params, name: str) -> None:

@@ -1,11 +1,11 @@
 """Make masks that nobody has to draw."""
 
+from elscope import paths
 from elscope.config import Params
-from elscope.data.implanted_set import build_implanted_set
 from elscope.data.manifest import Manifest
 from elscope.data.selection import wants_implants
+from elscope.data.synthetic.implanted_set import build_implanted_set
 from elscope.files import replacing
-from elscope.stages import paths
 
 
 def main(params: Params) -> None:

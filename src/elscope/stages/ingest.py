@@ -1,10 +1,10 @@
 """Bring the chosen data set into the manifest."""
 
+from elscope import paths
 from elscope.config import Params
 from elscope.data.datasets import open_dataset
 from elscope.data.selection import select
 from elscope.files import replacing
-from elscope.stages import paths
 
 
 def main(params: Params) -> None:

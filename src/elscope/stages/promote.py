@@ -4,15 +4,15 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from elscope import paths
 from elscope.config import TASKS, Params
 from elscope.data.manifest import Manifest, with_masks
 from elscope.evaluation.cells import Evidence, reported_splits, score_cells
 from elscope.files import digest, write_text
 from elscope.registry.promotion import Registry
 from elscope.registry.record import RECORD_FILE, RunRecord
+from elscope.registry.sweep import artifacts_of, finished_runs
 from elscope.registry.tracking import end_abandoned, log_run, log_summary
-from elscope.stages import paths
-from elscope.stages.sweep import artifacts_of, finished_runs
 
 
 def main(params: Params) -> None:

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from elscope import paths
 from elscope.config import Params
 from elscope.evaluation.figures import label_efficiency_figure
 from elscope.files import write_text
-from elscope.stages import paths
-from elscope.stages.sweep import finished_runs
+from elscope.registry.sweep import finished_runs
 
 
 def main(params: Params) -> None:

@@ -5,19 +5,19 @@ from pathlib import Path
 
 from torch import nn
 
+from elscope import paths
 from elscope.config import Params, Task
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest, with_masks
 from elscope.evaluation.assessment import assess_classifier, assess_segmenter
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
-from elscope.inspection.model import ModelSpec
+from elscope.inference.model import ModelSpec
 from elscope.registry.card import write_card
 from elscope.registry.record import RunRecord
-from elscope.stages import paths
-from elscope.stages.running import Run, new_record
 from elscope.training.classifying import classifier_recipe, has_exclusive_classes
 from elscope.training.export import export
+from elscope.training.run import Run, new_record
 from elscope.training.segmenting import segmenter_recipe
 
 

@@ -14,11 +14,11 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from elscope.data import implants
-from elscope.data.augment import Augmenter
 from elscope.data.manifest import Manifest, classes_in
+from elscope.data.synthetic import implants
 from elscope.imaging.cell import Framing, prepare
 from elscope.imaging.read import read_image, read_mask
+from elscope.training.augment import Augmenter
 
 
 class Example(NamedTuple):

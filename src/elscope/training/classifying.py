@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 
 from elscope.config import ClassifierParams, Consistency
-from elscope.data.augment import Augmenter
-from elscope.data.blemishes import blemish
 from elscope.data.fractions import labelled_cells
 from elscope.data.manifest import Manifest
+from elscope.data.synthetic.blemishes import blemish
 from elscope.networks.classifier import build_classifier
 from elscope.networks.losses import label_loss
+from elscope.training.augment import Augmenter
 from elscope.training.batches import Batches, Images, Pool, examples_of
 from elscope.training.loop import Recipe
 from elscope.training.methods import method_for

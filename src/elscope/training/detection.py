@@ -11,8 +11,8 @@ from torch.utils.data import Dataset
 
 from elscope.config import DetectorParams
 from elscope.data.boxes import BoxedPhoto
-from elscope.data.composed import Composer, Scene, photograph
 from elscope.data.manifest import Manifest
+from elscope.data.synthetic.composed import Composer, Scene, photograph
 from elscope.imaging.cell import levelled, resize
 from elscope.imaging.read import read_image
 from elscope.networks.detector import build_detector

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from elscope.errors import ElscopeError
-from elscope.inspection.detector import CellDetector
-from elscope.inspection.model import ONNX_FILE, SPEC_FILE, Model, ModelSpec
+from elscope.inference.detector import CellDetector
+from elscope.inference.model import ONNX_FILE, SPEC_FILE, Model, ModelSpec
 
 TOLERANCE = 2e-3
 _BOXES_COMPARED = 5  # the surest; doubtful boxes may swap places in non-maximum suppression

@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 
 from elscope.config import Consistency, SegmenterParams, UniMatchParams
-from elscope.data import implants
-from elscope.data.augment import Augmenter
 from elscope.data.fractions import labelled_cells, labelled_subset
 from elscope.data.manifest import IGNORE, Manifest
+from elscope.data.synthetic import implants
 from elscope.imaging.read import read_mask
 from elscope.networks.losses import mask_loss
 from elscope.networks.segmenter import build_segmenter
+from elscope.training.augment import Augmenter
 from elscope.training.batches import Batches, Example, Images, Pool, examples_of, mixture
 from elscope.training.loop import Recipe
 from elscope.training.methods import method_for

@@ -4,12 +4,12 @@ from pathlib import Path
 import pytest
 
 from elscope.data.datasets import copied
+from elscope.data.importing.inputs import Upload
 from elscope.data.importing.merge import merge
 from elscope.data.importing.recognise import recognise
 from elscope.data.importing.report import Report
+from elscope.data.importing.scan import Surveyor
 from elscope.data.importing.source import Options
-from elscope.data.importing.survey import Surveyor
-from elscope.data.importing.upload import Upload
 from elscope.data.manifest import Description, Manifest, classes_in
 from elscope.imaging.read import read_mask
 

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from elscope.data.importing.columns import as_number
+from elscope.data.importing.inputs import Upload
 from elscope.data.importing.names import GOOD, IGNORED, state_of, tidy
 from elscope.data.importing.sheets import Row, read_sheets
 from elscope.data.importing.text import read_text
-from elscope.data.importing.upload import Upload
 from elscope.errors import ElscopeError
 
 Value = int | tuple[int, ...]  # an index, or red, green and blue

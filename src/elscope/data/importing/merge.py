@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from elscope.data import elpv
+from elscope.data.duplicates import Fingerprint, find_twins
 from elscope.data.importing.names import original_of
-from elscope.data.importing.survey import Cell, Survey
+from elscope.data.importing.scan import Cell, Survey
 from elscope.data.manifest import SPLITS, Description, Manifest, classes_field, classes_in
 from elscope.data.masks import renumbered, store_mask
 from elscope.data.splits import families, fill_splits
-from elscope.data.twins import Fingerprint, find_twins
 from elscope.imaging.read import read_image, read_mask
-from elscope.inspection.threads import on_all_cores
+from elscope.threads import on_all_cores
 
 Row = dict[str, Any]
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from elscope.data.importing.coco import read_coco
-from elscope.data.importing.folders import read_class_folders, read_plain_folder
-from elscope.data.importing.label_studio import read_label_studio
-from elscope.data.importing.mask_files import read_mask_files
+from elscope.data.importing.formats.coco import read_coco
+from elscope.data.importing.formats.folders import read_class_folders, read_plain_folder
+from elscope.data.importing.formats.label_studio import read_label_studio
+from elscope.data.importing.formats.mask_files import read_mask_files
+from elscope.data.importing.formats.table import read_tables
+from elscope.data.importing.formats.via import read_via
+from elscope.data.importing.formats.voc import read_voc
+from elscope.data.importing.inputs import Upload
 from elscope.data.importing.source import Source
-from elscope.data.importing.table import read_tables
-from elscope.data.importing.upload import Upload
-from elscope.data.importing.via import read_via
-from elscope.data.importing.voc import read_voc
 from elscope.errors import ElscopeError
 
 # From the richest labels to none. A reader returns None for files that are not its own.

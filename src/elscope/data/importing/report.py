@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from elscope.data.importing.merge import Merged
 from elscope.data.importing.names import words
-from elscope.data.importing.survey import Survey
+from elscope.data.importing.scan import Survey
 from elscope.data.manifest import SPLITS, Manifest, classes_in
 
 _SHOWN = 20

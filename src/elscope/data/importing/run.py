@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from elscope.data.datasets import change_dataset, open_dataset
-from elscope.data.importing.label_studio import DATASET_KEY, tasks_in
+from elscope.data.importing.formats.label_studio import DATASET_KEY, tasks_in
+from elscope.data.importing.inputs import Upload
 from elscope.data.importing.merge import Merged, merge
 from elscope.data.importing.recognise import recognise
 from elscope.data.importing.report import Report
+from elscope.data.importing.scan import Survey, Surveyor
 from elscope.data.importing.source import Options
-from elscope.data.importing.survey import Survey, Surveyor
-from elscope.data.importing.upload import Upload
 from elscope.data.manifest import Description, Manifest
 from elscope.errors import ElscopeError
 

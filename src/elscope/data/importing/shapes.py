@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from elscope.data.importing.inputs import UnclearError
 from elscope.data.importing.source import Drawing, Shape
-from elscope.data.importing.upload import UnclearError
 
 _SUBPIXEL_BITS = 4
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elscope.imaging.grid import Layout
-from elscope.imaging.locate import Kind
+from elscope.imaging.grid.locate import Kind
 
 Shape = tuple[int, ...]
 Drawing = Callable[[Shape], np.ndarray]  # from the image's height and width to the pixels that it covers

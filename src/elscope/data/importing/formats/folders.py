@@ -1,0 +1,68 @@
+"""Read a folder per class, or a plain folder of unlabelled images."""
+
+import re
+from pathlib import Path
+
+from elscope.data.importing.inputs import Upload
+from elscope.data.importing.names import UNLABELLED, split_named, state_of, tidy, words
+from elscope.data.importing.source import Item, Source
+from elscope.errors import ImageError
+from elscope.imaging.grid.locate import locate_cells
+from elscope.imaging.read import read_image
+
+_CONTAINERS = {"images", "image", "img", "imgs", "jpegimages", "cells", "photos", "data", "dataset", "el"}
+_NUMBERED = re.compile(r"\d")
+
+
+def read_class_folders(upload: Upload) -> Source | None:
+    """The classes are on the level that has a folder such as `good`, or else on the first with plain words."""
+    folders = {path: _telling_folders(upload, path) for path in upload.images.paths}
+    depth = max(map(len, folders.values()), default=0)
+    levels = [{parts[level] for parts in folders.values() if level < len(parts)} for level in range(depth)]
+    stated = [level for level, names in enumerate(levels) if _name_states(names)]
+    worded = [level for level, names in enumerate(levels) if len(names) > 1 and not all(map(_NUMBERED.search, names))]
+    if upload.options.format == "class-folders":
+        worded = worded or list(range(depth))
+    elif _shows_modules(upload):  # sorted by site or by day
+        worded = []
+    if not (stated or worded):
+        return None
+    level, source = (stated or worded)[0], Source("class-folders")
+    for path, parts in folders.items():
+        is_labelled = level < len(parts) and state_of(parts[level]) != UNLABELLED
+        others = [part for index, part in enumerate(parts) if index != level and len(levels[index]) > 1]
+        wafer = next((part for part in map(tidy, others) if part in ("mono", "poly")), "")
+        module = "/".join(filter(_NUMBERED.search, others))
+        source.items.append(Item(path, {parts[level]} if is_labelled else None, module=module, wafer=wafer))
+    return source
+
+
+def read_plain_folder(upload: Upload) -> Source | None:
+    """Cells in numbered folders are taken for a module per folder."""
+    folders = {path: "/".join(_telling_folders(upload, path)) for path in upload.images.paths}
+    are_modules = len(set(folders.values())) > 1 and all(map(_NUMBERED.search, folders.values()))
+    items = [Item(path, module=folder if are_modules else "") for path, folder in folders.items()]
+    return Source("folder", items) if items and (upload.path.is_dir() or [upload.path] == list(folders)) else None
+
+
+def _telling_folders(upload: Upload, path: Path) -> list[str]:
+    return [
+        part
+        for part in upload.name_of(path).parent.parts
+        if not all(word in _CONTAINERS or split_named(word) for word in words(part) or [part])
+    ]
+
+
+def _name_states(names: set[str]) -> bool:
+    """Folders 1, 2, 3 are modules, and 0, 1, 2 classes."""
+    return any(state_of(name) not in (None, UNLABELLED) for name in names - {"1"})
+
+
+def _shows_modules(upload: Upload) -> bool:
+    if upload.options.kind != "auto" or not upload.images.paths:
+        return upload.options.kind == "module"
+    try:
+        layout = upload.options.layout or locate_cells(read_image(upload.images.paths[0])).layout
+    except ImageError:
+        return False
+    return min(layout) >= 3

@@ -1,0 +1,75 @@
+"""Read Pascal VOC, including PVEL-AD: boxes, and the polygons that some tools add."""
+
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from elscope.data.importing import shapes
+from elscope.data.importing.inputs import Images, UnclearError, Upload, noting
+from elscope.data.importing.names import split_named
+from elscope.data.importing.source import Item, Region, Source
+from elscope.data.importing.text import read_text
+from elscope.errors import ElscopeError
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_SIDES = ("xmin", "ymin", "xmax", "ymax")
+
+
+def read_voc(upload: Upload) -> Source | None:
+    source, splits = Source("voc"), _image_sets(upload)
+    for path in upload.files(".xml"):
+        with noting(source, str(path)):
+            root = parse(path, upload.options.encoding)
+            if root.tag.rpartition("}")[2].lower() != "annotation":
+                continue
+            # The stated <size> is often wrong, and the boxes are in the image's own pixels all the same.
+            regions = [_region(entry, number) for number, entry in enumerate(root.iterfind("{*}object"), 1)]
+            item = Item(image_of(path, root, upload.images), {region.name for region in regions}, regions=regions)
+            item.split = splits.get(path.stem, "")
+            if root.findtext("{*}source/{*}annotation") == "silver":
+                item.origin = "silver"
+            source.items.append(item)
+    return source if source.items or source.errors else None
+
+
+def parse(path: Path, encoding: str | None = None) -> Element:
+    try:
+        return ElementTree.fromstring(_CONTROL_CHARACTERS.sub("", read_text(path, encoding)).lstrip())
+    except (ParseError, DefusedXmlException, ValueError) as error:
+        raise UnclearError(f"not readable XML: {error}") from None
+    except ElscopeError as error:
+        raise UnclearError(str(error).removeprefix(str(path)).lstrip(",: ")) from None
+
+
+def image_of(path: Path, root: Element, images: Images) -> Path:
+    """The file's own name comes first: <filename> is stale once images have been renamed."""
+    named = root.findtext("{*}filename", "").strip()
+    return images.find(path.stem if images.knows(path.stem) or not named else named, path)
+
+
+def sides_of(box: Element | None, number: int) -> list[float]:
+    texts = [box.findtext(f"{{*}}{side}", "").strip() if box is not None else "" for side in _SIDES]
+    try:
+        return [float(text) for text in texts]
+    except ValueError:
+        raise UnclearError(f"box {number} needs four numbers, and has {texts}") from None
+
+
+def _region(entry: Element, number: int) -> Region:
+    if not (name := entry.findtext("{*}name", "").strip()):
+        raise UnclearError(f"object {number} has no <name>")
+    # Either <x1><y1><x2>... or <pt><x><y></pt>...
+    numbers = [float(part.text or "") for part in entry.iterfind("{*}polygon//*") if len(part) == 0]
+    if numbers:
+        return Region(name, shapes.polygon(numbers))
+    left, top, right, bottom = sides_of(entry.find("{*}bndbox"), number)
+    return Region(name, shapes.box(left, top, right, bottom), is_box=True)
+
+
+def _image_sets(upload: Upload) -> dict[str, str]:
+    """trainval.txt is read first, so that val.txt has the last word."""
+    lists = [path for path in upload.files(".txt") if "ImageSets" in path.parts and "_" not in path.stem]
+    lists.sort(key=lambda path: path.stem != "trainval")
+    return {stem.strip(): split_named(path.stem) for path in lists for stem in read_text(path).splitlines()}

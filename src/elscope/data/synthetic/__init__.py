@@ -1,0 +1,1 @@
+"""Implanted defects, blemishes, other cell designs and composed modules."""

@@ -1,0 +1,1 @@
+"""Exported models: their specs, runtimes and champions, their predictions, and drift."""

@@ -1,0 +1,64 @@
+"""An exported model: a folder with model.onnx and model.json."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel
+
+from elscope.files import Stored
+from elscope.inference.disparity import Thresholding
+from elscope.inference.runtimes import load_runtime
+
+ONNX_FILE = "model.onnx"
+SPEC_FILE = "model.json"
+AREA_FLOOR = 1e-4  # keeps the logarithm of "no defect" finite
+
+
+class Calibration(BaseModel):
+    """A logistic model from the networks' outputs to the probability of a defect, fitted on val."""
+
+    intercept: float = 0
+    logit_weight: float = 1
+    area_weights: dict[str, float] = {}
+    threshold: float = 0.5
+
+    def probability(self, logit: float, areas: dict[str, float]) -> float:
+        shown = sum(weight * area_evidence(areas[name]) for name, weight in self.area_weights.items())
+        return float(sigmoid(self.intercept + self.logit_weight * logit + shown))
+
+
+def sigmoid(logits: ArrayLike) -> np.ndarray:
+    """SciPy's would add a quarter of a second to every start."""
+    return np.exp(-np.logaddexp(0, np.negative(logits)))
+
+
+def area_evidence(area_fraction: float) -> float:
+    return float(np.log1p(area_fraction / AREA_FLOOR))
+
+
+class ModelSpec(Stored):
+    """model.json: all that is needed around the network."""
+
+    task: Literal["classifier", "segmenter", "detector", "autoencoder"]
+    run_id: str
+    size: int  # for `imaging.cell.prepare`
+    classes: list[str]  # a segmenter's output has the background first, then these; a classifier's first is "defective"
+    thresholds: dict[str, float] = {}  # the log-odds that each class must reach, in a patch or in a cell
+    calibration: Calibration = Calibration()  # classifier
+    exclusive: bool = False  # classifier: a defective cell has exactly one class
+    cell_shapes: list[tuple[int, int]] = []  # heights and widths in which its training cells came
+    thresholding: Thresholding = Thresholding()  # autoencoder
+
+
+class Model:
+    """Safe to call from many threads."""
+
+    def __init__(self, folder: Path, *, full_precision: bool = False) -> None:
+        self.spec = ModelSpec.read(folder / SPEC_FILE)
+        self._run = load_runtime(folder / ONNX_FILE, self.spec.size, full_precision=full_precision)
+
+    def __call__(self, prepared: np.ndarray) -> np.ndarray:
+        """For one prepared cell: a classifier's logits, or a segmenter's probabilities (classes, H, W)."""
+        return self._run(prepared[None, None] / np.float32(255))

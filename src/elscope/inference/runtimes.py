@@ -1,0 +1,128 @@
+"""What runs an ONNX file: OpenVINO on the CPU, or ONNX Runtime on a CUDA GPU."""
+
+import os
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elscope.errors import ElscopeError
+from elscope.threads import cores
+
+Runtime = Callable[[np.ndarray], np.ndarray]  # from one image (1, 1, size, size) to its output; for many threads
+
+_OPENVINO_SETUP = threading.Lock()
+_CUDA = "CUDAExecutionProvider"
+
+
+def load_runtime(path: Path, size: int, *, full_precision: bool) -> Runtime:
+    """ELSCOPE_RUNTIME chooses. Unset, it is ONNX Runtime where that has CUDA."""
+    name = os.environ.get("ELSCOPE_RUNTIME") or ("onnxruntime" if _has_cuda() else "openvino")
+    if name == "openvino":
+        return OpenVino(path, size, full_precision=full_precision)
+    if name == "onnxruntime" and find_spec("onnxruntime"):
+        return OnnxRuntime(path, full_precision=full_precision)
+    raise ElscopeError(f"ELSCOPE_RUNTIME is {name!r}: it takes openvino, or onnxruntime once that is installed")
+
+
+class OpenVino:
+    """One image for each core. On a CPU that beats batches, whose feature maps do not fit the cache."""
+
+    def __init__(self, path: Path, size: int, *, full_precision: bool) -> None:
+        # Pinned, the threads of several processes would crowd onto the same cores.
+        options = {"PERFORMANCE_HINT": "THROUGHPUT", "NUM_STREAMS": str(cores()), "ENABLE_CPU_PINNING": "NO"}
+        if full_precision:  # otherwise bfloat16, where the CPU has it
+            options["INFERENCE_PRECISION_HINT"] = "f32"
+        self._compiled = compile_onnx(path, size, options)
+        self._idle_requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # A process's first inference sets up OpenVINO's NumPy bindings, and deadlocks if two threads are in it.
+        with _OPENVINO_SETUP:
+            request = self._compiled.create_infer_request()
+            request.infer(np.zeros((1, 1, size, size), np.float32))
+        self._idle_requests.put(request)
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        try:
+            request = self._idle_requests.get_nowait()
+        except queue.Empty:
+            with _OPENVINO_SETUP:
+                request = self._compiled.create_infer_request()
+        try:
+            return request.infer(image)[0][0]
+        finally:
+            self._idle_requests.put(request)
+
+
+class OnnxRuntime:
+    """The images that arrive while the device is busy form the next batch, from whichever cells and requests."""
+
+    def __init__(self, path: Path, *, full_precision: bool) -> None:
+        import onnxruntime
+
+        cuda = [(_CUDA, {"use_tf32": int(not full_precision)})] if _has_cuda() else []
+        try:
+            self._session = onnxruntime.InferenceSession(path, providers=[*cuda, "CPUExecutionProvider"])
+        except Exception as error:  # its errors have no common class
+            raise _unloadable(path, error) from None
+        self._most = 1 if self._session.get_inputs()[0].shape[0] == 1 else 64
+        self._waiting: queue.SimpleQueue[tuple[np.ndarray, Future[np.ndarray]]] = queue.SimpleQueue()
+        self._device = threading.Lock()
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        answer: Future[np.ndarray] = Future()
+        self._waiting.put((image, answer))
+        with self._device:
+            while not answer.done():
+                self._run_waiting()
+        return answer.result()
+
+    def _run_waiting(self) -> None:
+        images, answers = zip(
+            *(self._waiting.get() for _ in range(min(self._waiting.qsize(), self._most))), strict=True
+        )
+        try:
+            outputs = self._session.run(None, {"images": np.concatenate(images)})[0]
+        except Exception as error:
+            for answer in answers:
+                answer.set_exception(error)
+        else:
+            for answer, output in zip(answers, outputs, strict=True):
+                answer.set_result(output)
+
+
+def compile_onnx(path: Path, size: int, options: dict[str, str]) -> Any:
+    """The network, compiled by OpenVINO for one grey image at a time."""
+    try:
+        with _OPENVINO_SETUP:
+            network = _openvino().read_model(path)
+            network.reshape([1, 1, size, size])
+            return _openvino().compile_model(network, "CPU", options)
+    except RuntimeError as error:
+        raise _unloadable(path, error) from None
+
+
+def _unloadable(path: Path, error: Exception) -> ElscopeError:
+    return ElscopeError(f"{path} cannot be loaded: {str(error).strip().splitlines()[-1]}")
+
+
+@cache
+def _openvino() -> Any:
+    """One for the process, so that none is torn down while another's models run."""
+    import openvino
+
+    return openvino.Core()
+
+
+@cache
+def _has_cuda() -> bool:
+    if not (find_spec("onnxruntime") and (Path("/dev/nvidiactl").exists() or os.name == "nt")):  # spares the import
+        return False
+    import onnxruntime
+
+    return _CUDA in onnxruntime.get_available_providers()

@@ -1,0 +1,1 @@
+"""Pictures, tables and HTML, and the output folder of a batch."""

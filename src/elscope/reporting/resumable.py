@@ -1,0 +1,71 @@
+"""A batch whose images are inspected anywhere, in any order and any number of times, and then assembled."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from elscope.errors import ElscopeError
+from elscope.files import digest, write_text
+from elscope.imaging.folders import ImageFile
+from elscope.inference.champions import Champions
+from elscope.inspection.inspector import Inspector
+from elscope.inspection.result import Failure, Result
+from elscope.inspection.settings import Settings
+from elscope.reporting.batch import Batch, Finding
+from elscope.threads import overlapped
+
+Job = tuple[ImageFile, str]  # an image, and the name of its pictures
+
+
+@dataclass(frozen=True)
+class ResumableBatch:
+    """Each finding is a file, named after all that it depends on. So it is either whole and current, or missing."""
+
+    batch: Batch
+    models: Path
+    settings: Settings
+    recipe: str  # a hash of the champions, the settings and the options
+
+    @classmethod
+    def of(cls, batch: Batch, models: Path, settings: Settings) -> "ResumableBatch":
+        options = str((batch.kind, batch.layout, batch.pictures))
+        return cls(
+            batch,
+            models,
+            settings,
+            digest([Champions.of(models).model_dump_json(), settings.model_dump_json(), options]),
+        )
+
+    def is_done(self, job: Job) -> bool:
+        return self._file_of(job).exists()
+
+    def inspect(self, jobs: list[Job]) -> None:
+        def inspect_one(job: Job) -> None:
+            file = self._file_of(job)
+            write_text(file, self.batch.inspect(inspector, *job).model_dump_json())
+
+        inspector = _inspector_of(self)
+        list(overlapped(inspect_one, (job for job in jobs if not self.is_done(job))))
+
+    def assemble(self, jobs: list[Job]) -> Iterator[Result | Failure]:
+        """Write the tables and the report, in the jobs' order."""
+        if changed := next((job for job in jobs if not self.is_done(job)), None):
+            raise ElscopeError(f"{changed[0].path} has changed since it was inspected: run this again")
+        findings = (Finding.model_validate_json(self._file_of(job).read_bytes()) for job in jobs)
+        return self.batch.write(findings, Inspector(self.models, self.settings).classes)
+
+    def _file_of(self, job: Job) -> Path:
+        image, picture_name = job
+        state = image.path.stat() if image.path.exists() else None
+        name = digest([self.recipe, picture_name, str(state and (state.st_size, state.st_mtime_ns))])
+        return self.batch.out / ".findings" / name[:2] / f"{name}.json"
+
+
+@lru_cache(maxsize=1)
+def _inspector_of(work: ResumableBatch) -> Inspector:
+    """Loaded once in each worker."""
+    inspector = Inspector(work.models, work.settings)
+    if ResumableBatch.of(work.batch, work.models, work.settings) != work:
+        raise ElscopeError(f"the champions in {work.models} have changed during the batch: run it again")
+    return inspector

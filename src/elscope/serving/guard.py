@@ -1,0 +1,111 @@
+"""What happens to a request before BentoML sees it: the page is served, and a wrong key or upload is refused.
+
+BentoML sets no size limit, downloads a URL that comes in a file field, and opens a path that comes as JSON.
+"""
+
+import os
+import secrets
+from collections import deque
+from http import HTTPStatus
+
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+from starlette.formparsers import MultiPartException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from elscope.imaging.read import MAX_BYTES
+from elscope.inspection.result import Failure
+from elscope.reporting.report import TEMPLATES
+
+UPLOAD_NAME = "elscope.upload_name"  # the key in the request's scope
+
+_HOW = "send the image as a file in the multipart field `image`"
+_PROBES = {"/livez", "/healthz", "/readyz"}
+_LONGEST_NAME = 240  # bytes; BentoML makes a temporary file of it
+_NOTHING_FROM_OUTSIDE = (
+    "default-src 'none'; img-src data:; connect-src 'self'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+)
+
+
+def refusal(image: str, cause: str, status: int) -> Response:
+    return JSONResponse(Failure(image=image, error=cause).model_dump(), status)
+
+
+class Front:
+    def __init__(self, app: ASGIApp, room: int = 2 * MAX_BYTES) -> None:
+        self.app = app
+        self.room = room  # bytes left for all the uploads that are held at once
+        self.key = os.environ.get("ELSCOPE_API_KEY", "").strip().encode()
+        page = TEMPLATES.get_template("upload.html").render(needs_key=bool(self.key))
+        self.page = HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_FROM_OUTSIDE})
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        method = scope.get("method")
+        if method == "GET" and scope["path"] == "/":
+            return await self.page(scope, receive, send)
+        if method and scope["path"] not in _PROBES and not self._has_key(Request(scope)):
+            response = refusal("", "send the API key as `Authorization: Bearer KEY`", HTTPStatus.UNAUTHORIZED)
+            response.headers["WWW-Authenticate"] = "Bearer"
+            return await response(scope, receive, send)
+        if method != "POST":
+            return await self.app(scope, receive, send)
+        chunks: list[bytes] = []
+        try:
+            await self._receive_upload(Request(scope, receive), chunks)
+            scope[UPLOAD_NAME] = await _upload_name(Request(scope, _replay(chunks, receive)))
+            await self.app(scope, _replay(chunks, receive), send)
+        except HTTPException as error:
+            await refusal("", error.detail, error.status_code)(scope, receive, send)
+        except ClientDisconnect:
+            pass
+        finally:
+            self.room += sum(map(len, chunks))
+        return None
+
+    async def _receive_upload(self, request: Request, chunks: list[bytes]) -> None:
+        if not request.headers.get("content-type", "").startswith("multipart/form-data"):
+            raise HTTPException(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, _HOW)
+        too_large = HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the upload exceeds {MAX_BYTES // 2**20} MiB")
+        if int(request.headers.get("content-length", 0)) > MAX_BYTES:
+            raise too_large
+        size = 0
+        async for chunk in request.stream():
+            size += len(chunk)
+            if size > MAX_BYTES:
+                raise too_large
+            if len(chunk) > self.room:
+                raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, "too many large uploads at once: try again")
+            self.room -= len(chunk)
+            chunks.append(chunk)
+
+    def _has_key(self, request: Request) -> bool:
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        given = token if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")
+        return not self.key or secrets.compare_digest(given.strip().encode("latin-1"), self.key)
+
+
+async def _upload_name(request: Request) -> str:
+    try:
+        async with request.form() as form:
+            images = form.getlist("image")
+            if len(images) != 1 or not isinstance(images[0], UploadFile):
+                raise HTTPException(HTTPStatus.BAD_REQUEST, f"{_HOW}, one at a time; URLs are not fetched")
+            name = images[0].filename or ""
+    except (MultiPartException, ValueError):
+        raise HTTPException(HTTPStatus.BAD_REQUEST, f"the form is damaged: {_HOW}") from None
+    if len(name.encode()) > _LONGEST_NAME or "\0" in name:
+        raise HTTPException(HTTPStatus.BAD_REQUEST, f"the file's name must be text of at most {_LONGEST_NAME} bytes")
+    return name
+
+
+def _replay(chunks: list[bytes], receive: Receive) -> Receive:
+    waiting = deque(chunks)
+
+    async def replay() -> Message:
+        if not waiting:
+            return await receive()
+        return {"type": "http.request", "body": waiting.popleft(), "more_body": bool(waiting)}
+
+    return replay

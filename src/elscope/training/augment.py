@@ -1,0 +1,152 @@
+"""Weak and strong views of a cell. This is the only module that uses albumentations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import albumentations as albu
+import cv2
+import numpy as np
+
+from elscope.data.synthetic.designs import redesign
+
+Style = tuple[list[Any], list[Any]]  # what moves pixels, and what changes their values
+
+
+@dataclass(frozen=True)
+class Views:
+    """One geometry, so that a pixel is the same place in all three."""
+
+    weak: np.ndarray
+    strong: np.ndarray
+    mask: np.ndarray
+
+
+class Augmenter:
+    def __init__(self, crop: int | None, other_designs: float, style: str = "elscope", busbar: int = 0) -> None:
+        """`busbar` is the masks' index for busbars, where they have one."""
+        self.crop = crop
+        self.other_designs = other_designs
+        self.busbar = busbar
+        geometry, camera = _STYLES[style]()
+        if crop and style == "cameras":  # a whole cell must not lose the defect at its edge
+            geometry.append(albu.Affine(scale=(0.85, 1.2), rotate=(-2, 2), border_mode=cv2.BORDER_REFLECT_101, p=0.6))
+        self.geometry, self.camera = albu.Compose(geometry), albu.Compose(camera)
+
+    def __call__(self, cell: np.ndarray, mask: np.ndarray | None, rng: np.random.Generator, focus: int = 0) -> Views:
+        """`focus` is the index of a class that the crop is made to hold."""
+        self.geometry.set_random_seed(int(rng.integers(2**31)))
+        self.camera.set_random_seed(int(rng.integers(2**31)))
+        mask = np.zeros_like(cell) if mask is None else mask
+        if rng.random() < self.other_designs:
+            # Only a view of all four corners can tell a wide chamfer from a broken corner.
+            cell, mask = redesign(cell, mask, 0.07 if self.crop else 0.24, rng, self.busbar)
+        moved = self.geometry(image=cell, mask=mask)
+        window = self._window(len(cell), rng)
+        if focus and (moved["mask"] == focus).any():
+            window = self._window_on(moved["mask"] == focus, rng)
+        weak = np.ascontiguousarray(moved["image"][window])
+        return Views(weak, self.strong(weak), moved["mask"][window])
+
+    def strong(self, weak: np.ndarray) -> np.ndarray:
+        return self.camera(image=weak)["image"]
+
+    def _window(self, size: int, rng: np.random.Generator) -> tuple[slice, slice]:
+        """Most crops touch an edge. Uniform ones show too few chamfers, which then pass for dead corners."""
+        crop = self.crop or size
+        slack = size - crop
+        top, left = np.clip(rng.uniform(-0.5, 1.5, 2) * slack, 0, slack).astype(int)
+        return slice(top, top + crop), slice(left, left + crop)
+
+    def _window_on(self, mask: np.ndarray, rng: np.random.Generator) -> tuple[slice, slice]:
+        crop, pixel = self.crop or len(mask), rng.choice(np.argwhere(mask))
+        top, left = np.clip(pixel - rng.integers(crop, size=2), 0, len(mask) - crop)
+        return slice(top, top + crop), slice(left, left + crop)
+
+
+def _elscope() -> Style:
+    """No quarter turns: `prepare` has made the busbars horizontal."""
+    warp = albu.Affine(
+        scale=(0.96, 1.06),
+        translate_percent=(-0.015, 0.015),
+        rotate=(-1.5, 1.5),
+        border_mode=cv2.BORDER_REFLECT_101,  # a mirrored edge looks like the next cell
+    )
+    focus = [albu.GaussianBlur(sigma_limit=(0.4, 1.2)), albu.UnsharpMask((5, 9), (1.0, 2.5), (0.4, 1.0), 0)]
+    return [*_flips(), warp], [
+        albu.RandomGamma((45, 200), p=0.85),
+        albu.RandomBrightnessContrast(0.08, 0.15, p=0.7),
+        albu.OneOf(focus, p=0.35),
+        albu.GaussNoise((0.004, 0.022), per_channel=False, p=0.4),
+    ]
+
+
+def _cameras() -> Style:
+    """As `_elscope`, through worse cameras: down to 100 pixels to a cell, out of focus, noisy and saved as JPEG."""
+    geometry, _ = _elscope()
+    shrunk = {"downscale": cv2.INTER_AREA, "upscale": cv2.INTER_LINEAR}
+    focus = [
+        albu.GaussianBlur(sigma_limit=(0.4, 1.5)),
+        albu.Downscale((0.38, 0.85), shrunk),
+        albu.UnsharpMask((5, 9), (1.0, 2.5), (0.4, 1.0), 0),
+    ]
+    # Faint or dotted busbars can make `prepare` turn a cell the wrong way.
+    return [*geometry, albu.Transpose(p=0.08)], [
+        albu.RandomGamma((50, 190), p=0.7),
+        albu.RandomBrightnessContrast(0.08, 0.15, p=0.6),
+        albu.GaussNoise((0.004, 0.03), per_channel=False, p=0.35),
+        albu.OneOf(focus, p=0.45),
+        albu.ImageCompression(quality_range=(35, 90), p=0.25),
+    ]
+
+
+def _wang() -> Style:
+    """Wang et al. 2023, section 3.1. Its saturation does nothing to a grey image."""
+    blurs = [albu.GaussianBlur(sigma_limit=(0.4, 1.2)), albu.MotionBlur(3), albu.MedianBlur(3)]
+    return [albu.Transpose(), *_flips()], [albu.OneOf(blurs), albu.RandomBrightnessContrast()]
+
+
+def _bartler() -> Style:
+    """Bartler et al. 2018, table III."""
+    shear = float(np.degrees(0.2))
+    warp = albu.Affine(
+        rotate=(-10, 10), translate_percent=(-0.1, 0.1), shear=(-shear, shear), border_mode=cv2.BORDER_REPLICATE, p=1
+    )
+    return [*_flips(), warp], []
+
+
+def _otamendi() -> Style:
+    """Otamendi et al. 2021, table 3, which gives no strengths. ISO noise needs colour, so it is Gaussian here."""
+    warps = [albu.Perspective((0.01, 0.04)), albu.Rotate(10), albu.GridDistortion(), albu.OpticalDistortion()]
+    tones = [
+        albu.RandomBrightnessContrast(),
+        albu.RandomGamma(),
+        albu.Equalize(),
+        albu.CLAHE(),
+        albu.Solarize((0.9, 1)),
+    ]
+    flaws = [
+        albu.Blur(3),
+        albu.Sharpen(),
+        albu.ImageCompression(quality_range=(60, 95)),
+        albu.GaussNoise((0.004, 0.03)),
+    ]
+    return [albu.Transpose(), *_flips(), albu.OneOf(warps)], [
+        albu.OneOf(tones),
+        albu.OneOf(flaws),
+        albu.RandomShadow(shadow_intensity_range=(0.05, 0.2), p=0.1),
+    ]
+
+
+def _flips() -> list[albu.BasicTransform]:
+    return [albu.HorizontalFlip(), albu.VerticalFlip()]
+
+
+_STYLES: dict[str, Callable[[], Style]] = {
+    "elscope": _elscope,
+    "cameras": _cameras,
+    "wang": _wang,
+    "bartler": _bartler,
+    "otamendi": _otamendi,
+    "none": lambda: ([], []),
+}

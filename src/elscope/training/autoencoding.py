@@ -1,0 +1,26 @@
+"""What the autoencoder trains on: good cells, which it must redraw."""
+
+import torch
+from torch import Tensor, nn
+
+from elscope.config import AnnotationParams
+from elscope.data.manifest import Manifest
+from elscope.networks.autoencoder import Autoencoder
+from elscope.networks.losses import ssim
+from elscope.training.augment import Augmenter
+from elscope.training.batches import Batch, Batches, Pool, examples_of
+from elscope.training.loop import Recipe
+
+
+def autoencoder_recipe(good: Manifest, params: AnnotationParams, seed: int) -> Recipe:
+    size, training = params.autoencoder.size, params.autoencoder.training
+
+    def step(student: nn.Module, teacher: nn.Module, batch: Batch, progress: float) -> dict[str, Tensor]:
+        cells = batch.labelled.weak
+        likeness = ssim(student(cells), cells, params.thresholding.ssim_window)
+        return {"loss": 1 - likeness, "ssim": likeness}
+
+    pools = [Pool(examples_of(good, labelled=False), training.batch_size)]
+    batches = Batches(pools, Augmenter(None, other_designs=0), size, seed)
+    torch.manual_seed(seed)
+    return Recipe(Autoencoder(size, params.autoencoder.latent), step, batches, training, seed, len(good))

@@ -1,0 +1,111 @@
+"""The life of one training run: begin or resume, train, log, and leave a folder that stands alone."""
+
+import json
+import shutil
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from safetensors.torch import save
+from torch import nn
+
+from elscope import paths
+from elscope.config import Hardware, with_defaults
+from elscope.data.gate import GatePass
+from elscope.data.manifest import Description
+from elscope.files import write_bytes, write_text
+from elscope.registry.record import RECORD_FILE, RunRecord, git_commit
+from elscope.registry.sweep import artifacts_of
+from elscope.registry.tracking import LiveLog
+from elscope.training.hardware import start_fabric
+from elscope.training.loop import History, Recipe, train
+
+# `dvc metrics show` prints a column for each, so only these go to metrics.json.
+_HEADLINES = {"score", "auroc", "balanced_error", "class_auroc", "implanted_miou", "human_miou", "real_auroc"}
+
+
+def new_record(gate: GatePass, dataset: Description, **fields: Any) -> RunRecord:
+    lineage: dict[str, Any] = {"data_hash": gate.data_hash, "val_hash": gate.val_hash, "git_commit": git_commit()}
+    return RunRecord(id=uuid.uuid4().hex[:12], started=time.time(), dataset=dataset, **lineage | fields)
+
+
+@dataclass
+class Run:
+    folder: Path
+    record: RunRecord
+
+    def complete(self, recipe: Recipe, hardware: Hardware, finish: Callable[[nn.Module, RunRecord], None]) -> None:
+        """`finish` exports the trained network to model/, draws figures/ and adds the scores to the record."""
+        fabric, log = start_fabric(hardware), LiveLog()
+        self.record.hardware = f"{fabric.device.type} {fabric.strategy.precision.precision}"
+        if fabric.world_size > 1:
+            self.record.hardware += f" x{fabric.world_size}"
+        unfinished = paths.CHECKPOINTS / self.folder.relative_to(paths.RUNS)
+        if fabric.is_global_zero:
+            self._resume_or_begin(unfinished, log)
+        fabric.barrier()
+        if not fabric.is_global_zero:  # the other processes only lend their gradients
+            train(recipe, fabric, unfinished / "state.pt", lambda history: None)
+            return
+        record = self.record
+        print(
+            f"Training {record.name} on {record.labelled_images} labelled images ({record.hardware})",
+            flush=True,
+        )
+
+        def report(history: History) -> None:
+            record.history = history
+            log.update(record)
+
+        try:
+            log.update(record)
+            network, record.history = train(recipe, fabric, unfinished / "state.pt", report)
+            (self.folder / "model" / RECORD_FILE).unlink(missing_ok=True)  # an earlier run's
+            for name in ("model", "figures"):
+                (self.folder / name).mkdir(parents=True, exist_ok=True)
+            tensors = {name: tensor.contiguous() for name, tensor in network.state_dict().items()}
+            write_bytes(self.folder / "weights.safetensors", save(tensors))
+            finish(network, record)
+            self._save()
+        except BaseException as error:
+            record.metrics = {}
+            log.update(record, status="KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+            raise
+        log.update(record, artifacts_of(self.folder))
+        shutil.rmtree(unfinished)
+        print(f"{record.name}: val score {record.metrics['val']['score']:.4f}")
+
+    def is_done(self) -> bool:
+        """Whether the folder holds this run already. For runs that are no DVC stage."""
+        model = self.folder / "model"
+        return (model / RECORD_FILE).exists() and _recipe(RunRecord.of(model)) == _recipe(self.record)
+
+    def _resume_or_begin(self, unfinished: Path, log: LiveLog) -> None:
+        """Go on with an interrupted run, unless its parameters or data have changed since."""
+        if (unfinished / RECORD_FILE).exists():
+            earlier = RunRecord.of(unfinished)
+            if _recipe(earlier) == _recipe(self.record):
+                self.record = earlier
+                return
+            log.update(earlier, status="KILLED")
+        shutil.rmtree(unfinished, ignore_errors=True)
+        self.record.write(unfinished / RECORD_FILE)
+
+    def _save(self) -> None:
+        record = self.record
+        record.seconds = time.time() - record.started
+        record.write(self.folder / "model" / RECORD_FILE)
+        write_text(self.folder / "history.csv", pd.DataFrame(record.history).to_csv(index=False))
+        headlines = {
+            split: {name: value for name, value in scores.items() if name in _HEADLINES}
+            for split, scores in record.metrics.items()
+        }
+        write_text(self.folder / "metrics.json", json.dumps(headlines, indent=2))
+
+
+def _recipe(record: RunRecord) -> tuple[Any, ...]:
+    return with_defaults(record.params), record.profile, record.data_hash
