@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from elscope.annotation.queue import appearance, doubt, ranked
+from elscope.annotation.queue import appearance, ranked, uncertainty
 from elscope.config import load_params
 from elscope.data.elpv import packaged_elpv
-from elscope.evaluation.cells import Evidence, calibrate, for_each_image, score_cells
+from elscope.evaluation.cells import CellPredictions, calibrate, for_each_image, score_cells
 from elscope.inference.model import Model, ModelSpec
 from elscope.inference.predictions import defect_logit
 from elscope.training.classifying import classifier_recipe
@@ -42,7 +42,7 @@ def learn(labelled, seed, *strategies):
         spec = ModelSpec(task="classifier", run_id="", size=SIZE, classes=["defective"])
         export(network, spec, Path(scratch), [np.full((SIZE, SIZE), 150, np.uint8)])
         model = Model(Path(scratch))
-    evidence = {split: Evidence.gather(elpv.split(split), model) for split in ("val", "test")}
+    evidence = {split: CellPredictions.gather(elpv.split(split), model) for split in ("val", "test")}
     calibration = calibrate(evidence["val"], small.miss_cost)
     scores = {split: score_cells(found, calibration).values["auroc"] for split, found in evidence.items()}
     defective = (cells.rows["label"] >= 0.5).mean()
@@ -51,17 +51,17 @@ def learn(labelled, seed, *strategies):
     )
     print(results[-1], flush=True)
     return lambda: np.array(
-        for_each_image(pool, lambda cell: doubt([calibration.probability(defect_logit(model, cell), {})]))
+        for_each_image(pool, lambda cell: uncertainty([calibration.probability(defect_logit(model, cell), {})]))
     )
 
 
 for seed in SEEDS:
     shuffled = np.random.default_rng(seed).permutation(len(pool))
     queued = shuffled[:START]
-    doubts = learn(queued, seed, "queue", "random")
+    uncertainties = learn(queued, seed, "queue", "random")
     for count in ROUNDS:
         waiting = np.setdiff1d(shuffled, queued)
-        queued = np.r_[queued, waiting[ranked(doubts()[waiting], appearances[waiting], count, seed)]]
-        doubts = learn(queued, seed, "queue")
+        queued = np.r_[queued, waiting[ranked(uncertainties()[waiting], appearances[waiting], count, seed)]]
+        uncertainties = learn(queued, seed, "queue")
         learn(shuffled[: len(queued)], seed, "random")
 print(pd.DataFrame(results).groupby(["labels", "picks"])[["val", "test", "defective"]].agg(["mean", "std"]).round(3))

@@ -14,7 +14,7 @@ from elscope import paths
 from elscope.config import Params, load_params
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest
-from elscope.evaluation.cells import Evidence, surely_labelled
+from elscope.evaluation.cells import CellPredictions, surely_labelled
 from elscope.evaluation.intervals import auroc_with_interval, bootstrap
 from elscope.files import write_text
 from elscope.inference.champions import INDEX_FILE, Champion, Champions
@@ -99,7 +99,7 @@ def _row(trial, record, model, cells):
 
 def _intervals(classifier, cells, trial):
     test = surely_labelled(cells.split("test"))
-    evidence, calibration = Evidence.gather(test, classifier), classifier.spec.calibration
+    evidence, calibration = CellPredictions.gather(test, classifier), classifier.spec.calibration
     groups = test.rows["module" if trial.data == "modules" else "image"]
     # The default threshold prefers false alarms to misses. A paper's accuracy is at even odds.
     threshold = 0.5 if trial.part == "protocols" else calibration.threshold

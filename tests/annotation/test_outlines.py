@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from elscope.annotation.outlines import alpha_shape, clusters_of, polygons_of
-from elscope.annotation.queue import doubt, ranked
+from elscope.annotation.queue import ranked, uncertainty
 from elscope.config import Outlining
 from elscope.data.importing import shapes
 from elscope.imaging.cell import prepare
@@ -64,7 +64,7 @@ def test_polygons_draw_their_mask_again(seed):
 def test_the_queue_prefers_doubt_but_not_the_same_cell_over_and_over():
     rng = np.random.default_rng(0)
     kinds = np.repeat([0, 1, 2, 3], [9, 3, 3, 85])
-    doubts = np.array([0.99, 0.9, 0.8, 0.01])[kinds]
-    assert kinds[ranked(doubts, np.eye(4)[kinds] + rng.normal(0, 0.01, (100, 4)), 3)].tolist() == [0, 1, 2]
+    uncertainties = np.array([0.99, 0.9, 0.8, 0.01])[kinds]
+    assert kinds[ranked(uncertainties, np.eye(4)[kinds] + rng.normal(0, 0.01, (100, 4)), 3)].tolist() == [0, 1, 2]
     assert len(set(ranked(np.zeros(100), np.eye(4)[kinds], 10))) == 10
-    assert (doubt([0.5, 1]), doubt([0])) == pytest.approx((1, 0))
+    assert (uncertainty([0.5, 1]), uncertainty([0])) == pytest.approx((1, 0))

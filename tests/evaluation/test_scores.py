@@ -4,14 +4,14 @@ from scipy.special import expit
 
 from elscope.data.manifest import Manifest
 from elscope.evaluation.boxes import average_precision
-from elscope.evaluation.cells import Evidence, calibrate, cheapest_threshold, score_cells
+from elscope.evaluation.cells import CellPredictions, calibrate, cheapest_threshold, score_cells
 from elscope.evaluation.masks import choose_thresholds, pixel_scores, score_segmenter
 from elscope.evaluation.pairing import holds_up
 from elscope.inference.model import Calibration, Model
 
 
 def test_cell_scores_against_known_values():
-    evidence = Evidence(np.array([1, 1, 0, 0, 0, 0], bool), [2, -1, 1, -2, -3, -4], [{}] * 6)
+    evidence = CellPredictions(np.array([1, 1, 0, 0, 0, 0], bool), [2, -1, 1, -2, -3, -4], [{}] * 6)
     expected = {"auroc": 7 / 8, "accuracy": 4 / 6, "f1": 0.5, "fnr": 0.5, "fpr": 0.25, "balanced_error": 0.375}
     values = score_cells(evidence, Calibration()).values
     assert {name: values[name] for name in expected} == pytest.approx(expected)
@@ -27,7 +27,9 @@ def test_calibration_mends_overconfidence_and_ignores_a_misleading_area():
     rng = np.random.default_rng(0)
     true_logits = rng.normal(0, 2, 4000)
     defective = rng.random(4000) < expit(true_logits)
-    fitted = calibrate(Evidence(defective, list(4 * true_logits + 2), [{"crack": 0.01 * ~bad} for bad in defective]), 1)
+    fitted = calibrate(
+        CellPredictions(defective, list(4 * true_logits + 2), [{"crack": 0.01 * ~bad} for bad in defective]), 1
+    )
     assert (fitted.logit_weight, fitted.intercept) == pytest.approx((0.25, -0.5), rel=0.15)
     assert fitted.area_weights == {"crack": 0}
 
@@ -35,7 +37,7 @@ def test_calibration_mends_overconfidence_and_ignores_a_misleading_area():
 def test_a_lower_precision_must_be_seen_to_keep_the_score():
     defective, logits = np.arange(100) >= 50, np.linspace(-3, 3, 100)
     full, rounded, coarse = (
-        Evidence(defective, list(values), [{}] * 100) for values in (logits, logits.round(2), logits.round())
+        CellPredictions(defective, list(values), [{}] * 100) for values in (logits, logits.round(2), logits.round())
     )
     assert [holds_up(one, full, Calibration()) for one in (rounded, coarse, full)] == [True, False, False]
 

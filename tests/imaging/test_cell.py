@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope.imaging.cell import LEVEL, Framing, prepare
+from elscope.imaging.cell import LEVEL, Orientation, prepare
 
 from samples import CRACKED, ELPV, pixels_of
 
@@ -10,7 +10,7 @@ from samples import CRACKED, ELPV, pixels_of
 def test_vertical_busbars_are_turned_level():
     for number in range(1, 2624, 41):
         cell = pixels_of(ELPV / f"cell{number:04}.png")
-        assert not Framing.of(cell).turned
+        assert not Orientation.of(cell).turned
         assert np.array_equal(prepare(cell.T, 128), prepare(cell, 128))
 
 
@@ -29,5 +29,5 @@ def test_a_half_cell_is_repeated_not_stretched():
 @given(st.sampled_from([(96, 96), (96, 48), (48, 96), (96, 32)]), st.booleans())
 def test_a_mask_comes_back_from_the_square_where_it_was(shape, turned):
     mask = np.random.default_rng(0).integers(4, size=shape, dtype=np.uint8)
-    framing = Framing(*shape, turned)
-    assert np.array_equal(framing.from_square(framing.to_square(mask, 96, is_mask=True)), mask)
+    orientation = Orientation(*shape, turned)
+    assert np.array_equal(orientation.from_square(orientation.to_square(mask, 96, is_mask=True)), mask)

@@ -13,7 +13,7 @@ from elscope.inference.model import ModelSpec
 from elscope.networks.segmenter import build_segmenter
 from elscope.training import loop
 from elscope.training.augment import Augmenter
-from elscope.training.batches import Batch
+from elscope.training.batches import TrainingBatch
 from elscope.training.classifying import classifier_recipe
 from elscope.training.export import check_export, export
 from elscope.training.hardware import start_fabric
@@ -103,7 +103,7 @@ def test_the_consistency_weight_ramps_up():
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_pseudo_labels_lie_on_the_students_pixels(recipe, mirrored):
     labelled, unlabelled = recipe(PARAMS.methods.pvs3).batches[5]
-    same_views = Batch(labelled._replace(strong=labelled.weak), unlabelled._replace(strong=unlabelled.weak))
+    same_views = TrainingBatch(labelled._replace(strong=labelled.weak), unlabelled._replace(strong=unlabelled.weak))
     params = PARAMS.methods.pvs3.model_copy(update={"mirrored_teacher": mirrored, "cutmix": 1})
     values = Pvs3(lambda *_: 0, params)(by_pixel, by_pixel, same_views, 1)
     assert values["pseudo_label_pass_rate"] == 1
@@ -121,7 +121,7 @@ def test_unimatch_teaches_both_strong_views_with_the_weak_ones_labels(recipe):
     assert not torch.equal(unlabelled.strong, unlabelled.other_strong)
 
     def loss(strong, other_strong):
-        batch = Batch(labelled, unlabelled._replace(strong=strong, other_strong=other_strong))
+        batch = TrainingBatch(labelled, unlabelled._replace(strong=strong, other_strong=other_strong))
         return UniMatch(lambda *_: 0, params)(by_pixel, None, batch, 1)["loss"]
 
     same, opposite = unlabelled.weak, (unlabelled.weak <= 0.7).float()

@@ -9,7 +9,7 @@ import numpy as np
 
 from elscope.annotation.outlines import clusters_of, outlined
 from elscope.config import AnnotationParams
-from elscope.imaging.cell import Framing, levelled, resize
+from elscope.imaging.cell import Orientation, normalise_exposure, resize
 from elscope.imaging.read import read_image
 from elscope.inference.model import Model
 from elscope.inference.predictions import disparity_of
@@ -33,17 +33,17 @@ class AutoencoderAnnotator:
 
     def __call__(self, image: Path, *, with_steps: bool = False) -> Annotation:
         cell = read_image(image)
-        framing = Framing.of(cell)
-        found = disparity_of(self.model, cell, framing)
+        orientation = Orientation.of(cell)
+        found = disparity_of(self.model, cell, orientation)
         clusters = clusters_of(found.cleaned, self.params.outlining)
         square = outlined(clusters, self.params.outlining.alpha).astype(np.uint8)
-        mask = resize(framing.from_square(square), *cell.shape, is_mask=True)
+        mask = resize(orientation.from_square(square), *cell.shape, is_mask=True)
         if not with_steps:
             return Annotation(mask, {})
         colours = np.array([(0, 0, 0), *class_colours(list(map(str, range(clusters.max())))).values()], np.uint8)
         steps = {
             "cell": found.cell,
-            "redrawn": found.redrawn,
+            "reconstruction": found.reconstruction,
             "disparity": np.minimum(2 * found.map, 1),
             "Otsu": found.otsu,
             "adaptive": found.adaptive,
@@ -68,7 +68,7 @@ class ChampionAnnotator:
         mask = resize(found.mask, *inspection.shape, is_mask=True)
         if not with_steps:
             return Annotation(mask, {})
-        steps = {"cell": levelled(cell) / 255, "confidence": found.confidence / 255}
+        steps = {"cell": normalise_exposure(cell) / 255, "confidence": found.confidence / 255}
         return Annotation(mask, steps | {"outlines": _overlay(cell, mask, self.classes)})
 
 
@@ -83,4 +83,4 @@ def steps_picture(steps: dict[str, np.ndarray], side: int = 256) -> np.ndarray:
 
 
 def _overlay(cell: np.ndarray, mask: np.ndarray, classes: list[str]) -> np.ndarray:
-    return draw_defects(levelled(cell), mask, list(class_colours(classes).values()))
+    return draw_defects(normalise_exposure(cell), mask, list(class_colours(classes).values()))

@@ -43,12 +43,12 @@ def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
         record.export_difference = export(network, spec, folder / "model", samples)
         model = Model(folder / "model")
 
-        def likeness(cell: np.ndarray) -> float:
+        def similarity(cell: np.ndarray) -> float:
             found = disparity_of(model, cell)
-            return float(ssim_map(found.cell, found.redrawn, window).mean())
+            return float(ssim_map(found.cell, found.reconstruction, window).mean())
 
         for split in ("val", "test"):
-            scores = for_each_image(good.split(split), likeness)
+            scores = for_each_image(good.split(split), similarity)
             record.metrics[split] = dict.fromkeys(["score", "ssim"], float(np.mean(scores))) if scores else {"score": 0}
         write_card(folder / "model", record, spec)
 

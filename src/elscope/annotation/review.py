@@ -10,14 +10,14 @@ import numpy as np
 
 from elscope.annotation.annotators import ChampionAnnotator
 from elscope.annotation.outlines import polygons_of
-from elscope.annotation.queue import appearance, doubt, ranked
+from elscope.annotation.queue import appearance, ranked, uncertainty
 from elscope.data.importing.formats.label_studio import CELL_KEY, CLASSES_KEY, DATASET_KEY
 from elscope.data.importing.names import DEFECTIVE, GOOD
 from elscope.data.manifest import Manifest
 from elscope.data.synthetic import implants
 from elscope.errors import ElscopeError
 from elscope.files import digest
-from elscope.imaging.cell import levelled
+from elscope.imaging.cell import normalise_exposure
 from elscope.imaging.read import encode, read_image, read_mask
 from elscope.inspection.inspector import Inspector
 from elscope.reporting.drawing import class_colours
@@ -63,7 +63,7 @@ def choose(dataset: Manifest, inspector: Inspector | None, count: int) -> list[P
         if not inspector:
             return 0, appearance(read_image(image))
         (cell,) = inspector.inspect(image, kind="cell").result.cells
-        return doubt([cell.defect_probability, *(cell.class_probabilities or {}).values()]), appearance(
+        return uncertainty([cell.defect_probability, *(cell.class_probabilities or {}).values()]), appearance(
             read_image(image)
         )
 
@@ -71,10 +71,10 @@ def choose(dataset: Manifest, inspector: Inspector | None, count: int) -> list[P
     if not len(train):
         others = [row for row in rows.index[waiting] if row not in {pick.row for pick in held_out}]
         return (held_out + [Pick(row, f"for {rows['split'][row]}") for row in others])[:count]
-    doubts, appearances = map(np.array, zip(*on_all_cores(look_at, train.paths()), strict=True))
+    uncertainties, appearances = map(np.array, zip(*on_all_cores(look_at, train.paths()), strict=True))
     why = "doubt {:.2f}" if inspector else "typical of its kind"
-    places = ranked(doubts, appearances, count - len(held_out))
-    return [Pick(train.rows.index[place], why.format(doubts[place])) for place in places] + held_out
+    places = ranked(uncertainties, appearances, count - len(held_out))
+    return [Pick(train.rows.index[place], why.format(uncertainties[place])) for place in places] + held_out
 
 
 def write_queue(dataset: Manifest, picks: list[Pick], inspector: Inspector | None, folder: Path) -> None:
@@ -92,7 +92,7 @@ def write_queue(dataset: Manifest, picks: list[Pick], inspector: Inspector | Non
 def _task(dataset: Manifest, pick: Pick, inspector: Inspector | None, classes: list[str]) -> dict[str, Any]:
     row = dataset.rows.loc[pick.row]
     image = dataset.folder / row["image"]
-    picture = levelled(read_image(image))
+    picture = normalise_exposure(read_image(image))
     data = {
         "image": "data:image/png;base64," + base64.b64encode(encode(picture)).decode(),
         "name": row["name"],

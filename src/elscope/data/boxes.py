@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from elscope.data.importing.formats import voc
-from elscope.data.importing.inputs import Images, UnclearError, Upload
+from elscope.data.importing.inputs import ImageIndex, Inputs, UnclearError
 from elscope.data.importing.source import Options
 from elscope.errors import ElscopeError, ImageError
 from elscope.files import digest
@@ -28,16 +28,16 @@ def read_boxed_photos(folder: Path) -> list[BoxedPhoto]:
     """Every box counts as a cell, whatever its class. Each XML file goes with the image of its name."""
     if not folder.is_dir():
         raise ElscopeError(f"{folder} is not a folder")
-    upload, photos = Upload(folder, Options()), []
-    for path in upload.files(".xml"):
+    inputs, photos = Inputs(folder, Options()), []
+    for path in inputs.files(".xml"):
         try:
-            photos.append(_read(path, upload.images))
+            photos.append(_read(path, inputs.images))
         except (UnclearError, ImageError) as error:
             raise ElscopeError(f"{path}: {error}") from None
     return photos
 
 
-def _read(path: Path, images: Images) -> BoxedPhoto:
+def _read(path: Path, images: ImageIndex) -> BoxedPhoto:
     root = voc.parse(path)
     image = voc.image_of(path, root, images)
     height, width = read_image(image).shape

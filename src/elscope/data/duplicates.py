@@ -13,7 +13,7 @@ from elscope.imaging.cell import resize
 _SIDE = 64
 _FREQUENCIES = 7
 _CANDIDATES = 12
-_TWINS_CORRELATE = 0.97  # neighbouring slices of one poly ingot reach 0.967
+_DUPLICATES_CORRELATE = 0.97  # neighbouring slices of one poly ingot reach 0.967
 
 
 class Fingerprint(NamedTuple):
@@ -38,7 +38,7 @@ def pixel_hash(image: np.ndarray) -> str:
     return hashlib.sha256(np.rint(image * 4095).astype(np.uint16).tobytes()).hexdigest()[:16]
 
 
-def find_twins(prints: Sequence[Fingerprint], first_new: int = 0) -> Iterator[tuple[int, int]]:
+def find_duplicates(prints: Sequence[Fingerprint], first_new: int = 0) -> Iterator[tuple[int, int]]:
     """Pairs of positions, one of them from `first_new` on. Only near outlines are compared, so it scales."""
     if len(prints) < 2 or first_new == len(prints):
         return
@@ -48,7 +48,7 @@ def find_twins(prints: Sequence[Fingerprint], first_new: int = 0) -> Iterator[tu
         grain = prints[index].grain.astype(np.float32)
         views = np.stack([np.rot90(view, turns).ravel() for view in (grain, grain.T) for turns in range(4)])
         others = np.stack([prints[other].grain.ravel() for other in candidates]).astype(np.float32)
-        alike = (others @ views.T).max(axis=1) >= _TWINS_CORRELATE
+        alike = (others @ views.T).max(axis=1) >= _DUPLICATES_CORRELATE
         yield from ((index, int(other)) for other in candidates[alike] if other != index)
 
 

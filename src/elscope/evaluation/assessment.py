@@ -5,7 +5,7 @@ from pathlib import Path
 from elscope.config import ClassifierParams
 from elscope.data.manifest import Manifest
 from elscope.evaluation import figures
-from elscope.evaluation.cells import Evidence, calibrate, reported_splits, score_cells
+from elscope.evaluation.cells import CellPredictions, calibrate, reported_splits, score_cells
 from elscope.evaluation.masks import choose_thresholds, score_segmenter
 from elscope.inference.model import SPEC_FILE, Model
 
@@ -32,7 +32,7 @@ def assess_segmenter(run: Path, cells: Manifest, masked: Manifest, false_alarms:
 
 def assess_classifier(run: Path, cells: Manifest, params: ClassifierParams) -> Metrics:
     model = Model(run / "model")
-    evidence = {split: Evidence.gather(cells.split(split), model) for split in reported_splits(cells)}
+    evidence = {split: CellPredictions.gather(cells.split(split), model) for split in reported_splits(cells)}
     val = evidence["val"]
     model.spec.calibration = calibration = calibrate(val, params.miss_cost, params.good_from)
     model.spec.thresholds = val.classes.best_thresholds() if val.classes else {}

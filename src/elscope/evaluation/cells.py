@@ -10,7 +10,7 @@ from scipy.special import expit
 from sklearn import metrics
 
 from elscope.data.manifest import Manifest
-from elscope.evaluation.classes import ClassEvidence
+from elscope.evaluation.classes import ClassPredictions
 from elscope.imaging.read import read_image
 from elscope.inference.model import Calibration, Model, area_evidence
 from elscope.inference.predictions import logits_of, segment, thresholds_given
@@ -28,13 +28,13 @@ class Scores:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CellPredictions:
     """What the networks say about the cells labelled 0 or 1."""
 
     defective: np.ndarray
     logits: list[float]
     areas: list[dict[str, float]]
-    classes: ClassEvidence | None = None
+    classes: ClassPredictions | None = None
 
     @classmethod
     def gather(
@@ -43,7 +43,7 @@ class Evidence:
         classifier: Model,
         segmenter: Model | None = None,
         thresholds: dict[str, float] | None = None,
-    ) -> "Evidence":
+    ) -> "CellPredictions":
         """From the classifier alone, or from a pair with its joint `thresholds`."""
 
         def read(cell: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
@@ -54,7 +54,7 @@ class Evidence:
 
         cells = surely_labelled(cells)
         logits, areas = zip(*for_each_image(cells, read), strict=True)
-        classes = ClassEvidence(classifier.spec, np.array(logits), cells) if cells.description.classes else None
+        classes = ClassPredictions(classifier.spec, np.array(logits), cells) if cells.description.classes else None
         return cls(cells.rows["label"].to_numpy() == 1, [float(one[0]) for one in logits], list(areas), classes)
 
     @property
@@ -74,7 +74,7 @@ def for_each_image(cells: Manifest, work: Callable[[np.ndarray], Outcome]) -> li
     return on_all_cores(lambda path: work(read_image(path)), cells.paths())
 
 
-def calibrate(evidence: Evidence, miss_cost: float, good_from: float | None = None) -> Calibration:
+def calibrate(evidence: CellPredictions, miss_cost: float, good_from: float | None = None) -> Calibration:
     """Platt scaling of the logit and the log areas. No weight is negative: a defect never reassures.
 
     The threshold is the cheapest, unless a cell must be good with the probability `good_from` to pass.
@@ -110,7 +110,7 @@ def cheapest_threshold(defective: np.ndarray, probabilities: np.ndarray, miss_co
     return float(cuts[np.argmin(miss_cost * misses + false_alarms)])
 
 
-def score_cells(evidence: Evidence, calibration: Calibration) -> Scores:
+def score_cells(evidence: CellPredictions, calibration: Calibration) -> Scores:
     """The score is the AUROC of being defective, or its mean with that of the classes."""
     truth, probabilities = evidence.defective, evidence.probabilities(calibration)
     flagged, values = probabilities >= calibration.threshold, {}

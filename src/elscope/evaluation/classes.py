@@ -7,11 +7,11 @@ from sklearn import metrics
 
 from elscope.data.manifest import Manifest
 from elscope.inference.model import ModelSpec
-from elscope.inference.predictions import read_classes
+from elscope.inference.predictions import classes_of
 
 
 @dataclass(frozen=True)
-class ClassEvidence:
+class ClassPredictions:
     spec: ModelSpec
     logits: np.ndarray  # (cells, 1 + the model's classes)
     cells: Manifest
@@ -31,12 +31,12 @@ class ClassEvidence:
 
     def scores(self, defect_probabilities: np.ndarray, flagged: np.ndarray) -> dict[str, float]:
         """Per class and as means. A champion from other data scores by chance on a class that it lacks."""
-        readings = list(map(read_classes, [self.spec] * len(flagged), self.logits, defect_probabilities))
+        named_classes = list(map(classes_of, [self.spec] * len(flagged), self.logits, defect_probabilities))
         each: dict[str, dict[str, float]] = {}
         all_right = np.ones(len(flagged), bool)
         for name, (known, truth) in self._truths().items():
-            probabilities = np.array([found.get(name, 0) for found, _ in readings])[known]
-            named = (flagged & [name in chosen for _, chosen in readings])[known]
+            probabilities = np.array([found.get(name, 0) for found, _ in named_classes])[known]
+            named = (flagged & [name in chosen for _, chosen in named_classes])[known]
             precision, recall, f1, _ = metrics.precision_recall_fscore_support(
                 truth, named, average="binary", zero_division=0
             )

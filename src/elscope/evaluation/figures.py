@@ -13,7 +13,7 @@ from sklearn.calibration import CalibrationDisplay
 from sklearn.metrics import ConfusionMatrixDisplay, RocCurveDisplay
 
 from elscope.data.manifest import ORIGINS, Manifest
-from elscope.evaluation.cells import Evidence, surely_labelled
+from elscope.evaluation.cells import CellPredictions, surely_labelled
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
 from elscope.inference.model import Model
@@ -54,7 +54,7 @@ def segmenter_examples(segmenter: Model, cells: Manifest, path: Path) -> None:
     figure.savefig(path)
 
 
-def classifier_curves(evidence: Evidence, probabilities: np.ndarray, path: Path) -> None:
+def classifier_curves(evidence: CellPredictions, probabilities: np.ndarray, path: Path) -> None:
     figure = Figure(figsize=(9, 4.4), layout="constrained")
     roc, reliability = figure.subplots(1, 2)
     RocCurveDisplay.from_predictions(evidence.defective, probabilities, ax=roc, name="val")

@@ -10,7 +10,7 @@ from elscope.data.synthetic import implants
 from elscope.evaluation.cells import Scores, for_each_image, surely_labelled
 from elscope.imaging.cell import resize
 from elscope.imaging.read import read_image, read_mask
-from elscope.inference.masks import VISIBLE, find_patches
+from elscope.inference.masks import VISIBLE, find_components
 from elscope.inference.model import Model
 from elscope.inference.predictions import class_probabilities, defect_logit, prior_of, segment
 from elscope.threads import on_all_cores
@@ -31,10 +31,10 @@ def choose_thresholds(
         probabilities = class_probabilities(segmenter, cell)
         prior = prior_of(defect_logit(classifier, cell)) if classifier else 0
         room, limits = np.full(len(classes), VISIBLE * probabilities[0].size), np.full(len(classes), _LOWEST)
-        for patch in sorted(find_patches(probabilities), key=lambda patch: -patch.log_odds):
-            if 0 <= room[patch.index - 1] < len(patch.pixels):
-                limits[patch.index - 1] = max(_LOWEST, patch.log_odds + prior)
-            room[patch.index - 1] -= len(patch.pixels)
+        for component in sorted(find_components(probabilities), key=lambda component: -component.log_odds):
+            if 0 <= room[component.index - 1] < len(component.pixels):
+                limits[component.index - 1] = max(_LOWEST, component.log_odds + prior)
+            room[component.index - 1] -= len(component.pixels)
         return limits
 
     limits = for_each_image(cells.where(cells.rows["label"] == 0), shows_up_to)

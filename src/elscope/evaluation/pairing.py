@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from elscope.data.manifest import Manifest
-from elscope.evaluation.cells import Evidence, calibrate, score_cells
+from elscope.evaluation.cells import CellPredictions, calibrate, score_cells
 from elscope.evaluation.masks import choose_thresholds
 from elscope.inference.model import Calibration, Model
 
@@ -23,12 +23,12 @@ def fit_pair(
 ) -> Pairing:
     exact, quick = ([Model(one, full_precision=full) for one in (classifier, segmenter)] for full in (True, False))
     thresholds = choose_thresholds(exact[1], val, false_alarms, exact[0])
-    full, reduced = (Evidence.gather(val, first, second, thresholds) for first, second in (exact, quick))
+    full, reduced = (CellPredictions.gather(val, first, second, thresholds) for first, second in (exact, quick))
     calibration = calibrate(full, miss_cost, good_from)
     return Pairing(thresholds, calibration, full_precision=not holds_up(reduced, full, calibration))
 
 
-def holds_up(reduced: Evidence, full: Evidence, calibration: Calibration) -> bool:
+def holds_up(reduced: CellPredictions, full: CellPredictions, calibration: Calibration) -> bool:
     """Equal logits mean that this machine has no lower precision, which then stays unproven."""
     score, to_keep = (score_cells(evidence, calibration).values["score"] for evidence in (reduced, full))
     return reduced.logits != full.logits and score >= to_keep - _AUROC_TO_SPARE

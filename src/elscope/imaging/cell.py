@@ -10,7 +10,7 @@ LEVEL = 204
 
 
 @dataclass(frozen=True)
-class Framing:
+class Orientation:
     """How a cell fills the network's square: busbars horizontal, and cut cells repeated, not stretched."""
 
     height: int
@@ -18,7 +18,7 @@ class Framing:
     turned: bool
 
     @classmethod
-    def of(cls, cell: np.ndarray) -> "Framing":
+    def of(cls, cell: np.ndarray) -> "Orientation":
         return cls(cell.shape[0], cell.shape[1], turned=busbar_lean(cell) > 0)
 
     @property
@@ -41,13 +41,13 @@ class Framing:
         return np.ascontiguousarray(one.swapaxes(-1, -2) if self.turned else one)
 
 
-def prepare(cell: np.ndarray, size: int, framing: Framing | None = None) -> np.ndarray:
-    """A cell as the networks see it: `size` pixels square, upright, uint8, with the exposure levelled."""
-    square = (framing or Framing.of(cell)).to_square(cell.astype(np.float32, copy=False), size)
-    return levelled(square)
+def prepare(cell: np.ndarray, size: int, orientation: Orientation | None = None) -> np.ndarray:
+    """A cell as the networks see it: `size` pixels square, upright, uint8, with the exposure normalised."""
+    square = (orientation or Orientation.of(cell)).to_square(cell.astype(np.float32, copy=False), size)
+    return normalise_exposure(square)
 
 
-def levelled(pixels: np.ndarray) -> np.ndarray:
+def normalise_exposure(pixels: np.ndarray) -> np.ndarray:
     """The picture as uint8, with its 95th percentile at `LEVEL`."""
     stride = max(2, min(pixels.shape) // 256)
     bright = float(np.percentile(pixels[::stride, ::stride], 95))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from elscope.imaging.cell import Framing, busbar_lean, resize
+from elscope.imaging.cell import Orientation, busbar_lean, resize
 from elscope.imaging.grid import Grid
 
 _CELLS_THAT_VOTE = 15
@@ -18,7 +18,7 @@ class Crops:
 
     cells: list[np.ndarray]
     brightness: np.ndarray  # of each cell, against the median lit cell
-    framing: Framing
+    orientation: Orientation
     chamfers: np.ndarray | None  # 1 where every cell lacks its corner by design, on a square of any size
 
 
@@ -34,7 +34,7 @@ def cut_cells(photo: np.ndarray, grid: Grid) -> Crops:
     lit = np.flatnonzero(means >= 0.3 * np.percentile(means, 90))
     voters = [resize(cells[index], _THUMBNAIL, _THUMBNAIL) for index in lit[:: max(1, len(lit) // _CELLS_THAT_VOTE)]]
     turned = bool(np.median([busbar_lean(cell) for cell in voters]) > 0)
-    return Crops(cells, means / max(np.median(means[lit]), 1e-6), Framing(*shape, turned), _chamfers(voters))
+    return Crops(cells, means / max(np.median(means[lit]), 1e-6), Orientation(*shape, turned), _chamfers(voters))
 
 
 def _surround(photo: np.ndarray, grid: Grid) -> float:

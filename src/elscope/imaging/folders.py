@@ -35,7 +35,7 @@ def find_images(paths: Iterable[Path]) -> list[ImageFile]:
 def walk(folder: Path) -> Iterator[Path]:
     """Every file that a user would count as being in the folder."""
     for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):  # such as the "._" twins that macOS leaves
+        if path.name.startswith("."):  # such as the "._" files that macOS leaves
             continue
         if not path.is_dir():
             yield path

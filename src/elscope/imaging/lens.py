@@ -7,7 +7,7 @@ import numpy as np
 
 from elscope.errors import ElscopeError, ImageError
 from elscope.files import Stored
-from elscope.imaging.cell import levelled
+from elscope.imaging.cell import normalise_exposure
 from elscope.imaging.grid import Layout
 from elscope.imaging.read import read_image
 
@@ -56,7 +56,7 @@ def calibrate_lens(photos: list[Path], board: Layout) -> tuple[Lens, list[str]]:
     views, left_out, shape = [], [], None
     for path in photos:
         try:
-            photo = levelled(read_image(path))
+            photo = normalise_exposure(read_image(path))
             if shape not in (None, photo.shape):
                 raise ImageError("its size differs from the other photos'")
             found, corners = cv2.findChessboardCornersSB(photo, board[::-1], flags=cv2.CALIB_CB_ACCURACY)

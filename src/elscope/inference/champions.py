@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from elscope.errors import ElscopeError
 from elscope.files import Stored
-from elscope.inference.drift import Familiarity
+from elscope.inference.drift import DriftModel
 from elscope.inference.model import Calibration, Model
 
 INDEX_FILE = "champions.json"
@@ -26,7 +26,7 @@ class Champions(Stored):
     # Fitted on val for this pair, in place of what each model has alone.
     thresholds: dict[str, float]
     calibration: Calibration
-    familiarity: Familiarity | None = None
+    familiarity: DriftModel | None = None
     full_precision: bool = False  # true unless bfloat16 was seen to keep the val score
 
     def load(self, models: Path) -> tuple[Model, Model]:

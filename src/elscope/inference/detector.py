@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from elscope.errors import ElscopeError, ImageError
-from elscope.imaging.cell import levelled, resize
+from elscope.imaging.cell import normalise_exposure, resize
 from elscope.imaging.grid import Grid
 from elscope.imaging.grid.locate import NO_GRID, Kind, locate_cells
 from elscope.inference.model import ONNX_FILE, SPEC_FILE, ModelSpec
@@ -38,7 +38,7 @@ class CellDetector:
         top, left = (size - height) // 2, (size - width) // 2
         square = np.zeros((size, size), np.float32)
         square[top : top + height, left : left + width] = resize(photo, height, width)
-        boxes, scores = self.run(levelled(square))
+        boxes, scores = self.run(normalise_exposure(square))
         return (boxes - [left, top] * 2) / scale, scores
 
     def locate(self, photo: np.ndarray, kind: Kind) -> Grid:

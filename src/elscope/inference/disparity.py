@@ -1,4 +1,4 @@
-"""Where a cell differs from an autoencoder's redrawing of it (Otamendi et al. 2022, sections 3.2 to 3.4)."""
+"""Where a cell differs from an autoencoder's reconstruction of it (Otamendi et al. 2022, sections 3.2 to 3.4)."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -39,24 +39,24 @@ class Disparity:
     """Each step, on the upright square."""
 
     cell: np.ndarray  # from 0 to 1
-    redrawn: np.ndarray
+    reconstruction: np.ndarray
     map: np.ndarray  # (1 - SSIM) / 2
     otsu: np.ndarray
     adaptive: np.ndarray
     judged: np.ndarray  # all but the border and the busbars
 
     @classmethod
-    def between(cls, cell: np.ndarray, redrawn: np.ndarray, params: Thresholding) -> "Disparity":
-        disparity = ((1 - ssim_map(cell, redrawn, params.ssim_window)) / 2).clip(0, 1)
+    def between(cls, cell: np.ndarray, reconstruction: np.ndarray, params: Thresholding) -> "Disparity":
+        disparity = ((1 - ssim_map(cell, reconstruction, params.ssim_window)) / 2).clip(0, 1)
         if params.darker_only:
-            disparity *= cv2.GaussianBlur(redrawn - cell, (0, 0), 1) > 0
-        judged = _judged(cell, redrawn, params)
+            disparity *= cv2.GaussianBlur(reconstruction - cell, (0, 0), 1) > 0
+        judged = _judged(cell, reconstruction, params)
         levels = np.rint(255 * disparity).astype(np.uint8)
         # Otsu's method divides even a flawless cell in two, so its threshold has a floor.
         cut = cv2.threshold(levels[judged], 0, 1, cv2.THRESH_OTSU)[0] / 255 if judged.any() else 1
         around = cv2.blur(disparity, (params.adaptive_window,) * 2)
         otsu, adaptive = disparity > max(cut, params.least_disparity), disparity > around + params.adaptive_offset
-        return cls(cell, redrawn, disparity, otsu, adaptive, judged)
+        return cls(cell, reconstruction, disparity, otsu, adaptive, judged)
 
     @property
     def cleaned(self) -> np.ndarray:
@@ -81,12 +81,12 @@ def ssim_sigma(window: int) -> float:
     return (window - 1) / 4
 
 
-def _judged(cell: np.ndarray, redrawn: np.ndarray, params: Thresholding) -> np.ndarray:
+def _judged(cell: np.ndarray, reconstruction: np.ndarray, params: Thresholding) -> np.ndarray:
     """Busbars, gaps and chamfers give no light, and a pixel's shift makes them differ."""
     busbars = np.zeros(len(cell), bool)
-    for darkness in map(line_darkness, (cell, redrawn)):
+    for darkness in map(line_darkness, (cell, reconstruction)):
         busbars |= darkness > max(0.3 * darkness.max(), 0.01)
-    unlit = (redrawn < 0.6 * np.median(redrawn)) | busbars[:, None]
+    unlit = (reconstruction < 0.6 * np.median(reconstruction)) | busbars[:, None]
     reach = np.ones((2 * params.busbar_margin + 1,) * 2, np.uint8)
     judged = np.zeros(cell.shape, bool)
     inner = np.s_[params.border : len(cell) - params.border]

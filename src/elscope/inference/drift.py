@@ -6,30 +6,30 @@ import cv2
 import numpy as np
 from pydantic import BaseModel
 
-from elscope.imaging.cell import Framing, line_darkness, prepare
+from elscope.imaging.cell import Orientation, line_darkness, prepare
 
 _SIDE = 128
 _KEPT = 0.99  # of the training cells count as familiar
 
 
-def traits(cell: np.ndarray, framing: Framing | None = None) -> np.ndarray:
+def drift_features(cell: np.ndarray, orientation: Orientation | None = None) -> np.ndarray:
     """Sharpness, grain, shading, busbars and rim. Mostly medians, which a defect hardly moves."""
-    pixels = prepare(cell, _SIDE, framing).astype(np.float32)
+    pixels = prepare(cell, _SIDE, orientation).astype(np.float32)
     scales = [pixels, *(cv2.blur(pixels, (side, side)) for side in (3, 7, 17))]
     detail = [_median(np.abs(fine - coarse)[::3, ::3]) for fine, coarse in pairwise(scales)]
     lines, rim = line_darkness(pixels), np.r_[pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]]
     return np.log(np.array([*detail, lines.max(), lines.mean() * 10, _median(rim)]) + 0.25)
 
 
-class Familiarity(BaseModel):
-    """A Gaussian over the training cells' traits."""
+class DriftModel(BaseModel):
+    """A Gaussian over the training cells' drift features."""
 
     mean: list[float]
     precision: list[list[float]]
     limit: float  # of the squared Mahalanobis distance
 
     @classmethod
-    def of(cls, training: np.ndarray) -> "Familiarity":
+    def of(cls, training: np.ndarray) -> "DriftModel":
         covariance = np.cov(training, rowvar=False, bias=True) + 1e-3 * np.eye(training.shape[1])
         fitted = cls(mean=training.mean(axis=0).tolist(), precision=np.linalg.inv(covariance).tolist(), limit=0)
         return fitted.model_copy(update={"limit": float(np.quantile(list(map(fitted.distance, training)), _KEPT))})

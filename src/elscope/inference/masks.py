@@ -12,7 +12,7 @@ _EDGE = 0.2  # a patch reaches as far as the probability of any defect stays abo
 
 
 @dataclass(frozen=True)
-class Patch:
+class Component:
     """Connected pixels of one class."""
 
     index: int  # of the class in the mask
@@ -20,7 +20,7 @@ class Patch:
     log_odds: float  # that it is real
 
 
-def find_patches(probabilities: np.ndarray) -> Iterator[Patch]:
+def find_components(probabilities: np.ndarray) -> Iterator[Component]:
     """`probabilities` is (classes, H, W), with the background first."""
     flat = probabilities.reshape(len(probabilities), -1)
     speck = max(2, round(_SPECK * flat.shape[1]))
@@ -32,18 +32,18 @@ def find_patches(probabilities: np.ndarray) -> Iterator[Patch]:
         present.flat[pixels] = 1
         numbers = cv2.connectedComponents(present)[1].ravel()[pixels]
         for number in np.flatnonzero(np.bincount(numbers) >= speck):
-            patch = pixels[numbers == number]
+            component = pixels[numbers == number]
             # Its surest part, a speck's worth, speaks for a patch: a crack may fade along its length.
-            surest = np.clip(np.sort(flat[index, patch])[-speck], 1e-3, 1 - 1e-3)
-            yield Patch(int(index), patch, float(np.log(surest / (1 - surest))))
+            surest = np.clip(np.sort(flat[index, component])[-speck], 1e-3, 1 - 1e-3)
+            yield Component(int(index), component, float(np.log(surest / (1 - surest))))
 
 
 def clean_mask(probabilities: np.ndarray, thresholds: list[float]) -> np.ndarray:
     """Class indices of the patches whose log-odds reach their class's threshold; 0 elsewhere."""
     mask = np.zeros(probabilities.shape[1:], np.uint8)
-    for patch in find_patches(probabilities):
-        if patch.log_odds >= thresholds[patch.index - 1]:
-            mask.flat[patch.pixels] = patch.index
+    for component in find_components(probabilities):
+        if component.log_odds >= thresholds[component.index - 1]:
+            mask.flat[component.pixels] = component.index
     return mask
 
 

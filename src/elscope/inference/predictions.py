@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from elscope.imaging.cell import Framing, prepare, resize
+from elscope.imaging.cell import Orientation, prepare, resize
 from elscope.inference.disparity import Disparity
 from elscope.inference.masks import area_fractions, clean_mask
 from elscope.inference.model import Model, ModelSpec, sigmoid
@@ -22,16 +22,16 @@ class Segmentation:
     areas: dict[str, float]
 
 
-def logits_of(classifier: Model, cell: np.ndarray, framing: Framing | None = None) -> np.ndarray:
+def logits_of(classifier: Model, cell: np.ndarray, orientation: Orientation | None = None) -> np.ndarray:
     """Of being defective, and then of each class."""
-    return classifier(prepare(cell, classifier.spec.size, framing))
+    return classifier(prepare(cell, classifier.spec.size, orientation))
 
 
 def defect_logit(classifier: Model, cell: np.ndarray) -> float:
     return float(logits_of(classifier, cell)[0])
 
 
-def read_classes(spec: ModelSpec, logits: np.ndarray, defect_probability: float) -> tuple[dict[str, float], list[str]]:
+def classes_of(spec: ModelSpec, logits: np.ndarray, defect_probability: float) -> tuple[dict[str, float], list[str]]:
     """Each class's probability, and the classes that the cell has if it is defective."""
     names, logits = spec.classes[1:], logits[1:].astype(float)
     if not names:
@@ -53,21 +53,21 @@ def thresholds_given(logit: float, thresholds: dict[str, float]) -> dict[str, fl
     return {name: threshold - prior_of(logit) for name, threshold in thresholds.items()}
 
 
-def class_probabilities(segmenter: Model, cell: np.ndarray, framing: Framing | None = None) -> np.ndarray:
-    framing = framing or Framing.of(cell)
-    return framing.from_square(segmenter(prepare(cell, segmenter.spec.size, framing)))
+def class_probabilities(segmenter: Model, cell: np.ndarray, orientation: Orientation | None = None) -> np.ndarray:
+    orientation = orientation or Orientation.of(cell)
+    return orientation.from_square(segmenter(prepare(cell, segmenter.spec.size, orientation)))
 
 
 def segment(
     segmenter: Model,
     cell: np.ndarray,
     thresholds: dict[str, float] | None = None,
-    framing: Framing | None = None,
+    orientation: Orientation | None = None,
     blind: np.ndarray | None = None,
 ) -> Segmentation:
     """`thresholds` replace the segmenter's own. Nothing is found where `blind`, a mask of any size, is set."""
     classes, thresholds = segmenter.spec.classes, thresholds or segmenter.spec.thresholds
-    probabilities = class_probabilities(segmenter, cell, framing)
+    probabilities = class_probabilities(segmenter, cell, orientation)
     if blind is not None:
         probabilities[0][resize(blind, *probabilities.shape[1:], is_mask=True) > 0] = 1
     mask = clean_mask(probabilities, [thresholds[name] for name in classes])
@@ -75,6 +75,6 @@ def segment(
     return Segmentation(mask, confidence, area_fractions(mask, classes))
 
 
-def disparity_of(autoencoder: Model, cell: np.ndarray, framing: Framing | None = None) -> Disparity:
-    prepared = prepare(cell, autoencoder.spec.size, framing)
+def disparity_of(autoencoder: Model, cell: np.ndarray, orientation: Orientation | None = None) -> Disparity:
+    prepared = prepare(cell, autoencoder.spec.size, orientation)
     return Disparity.between(prepared / np.float32(255), autoencoder(prepared)[0], autoencoder.spec.thresholding)

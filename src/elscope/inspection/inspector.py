@@ -14,16 +14,16 @@ from elscope.imaging.lens import Lens
 from elscope.imaging.read import read_image
 from elscope.inference.champions import Champions
 from elscope.inference.detector import CellDetector
-from elscope.inference.drift import traits
+from elscope.inference.drift import drift_features
 from elscope.inference.masks import line_length
 from elscope.inference.model import Model
-from elscope.inference.predictions import Segmentation, disparity_of, logits_of, read_classes, segment, thresholds_given
+from elscope.inference.predictions import Segmentation, disparity_of, logits_of, classes_of, segment, thresholds_given
 from elscope.inspection.grading import grade, summarise
 from elscope.inspection.result import CRACK, INACTIVE, Cell, Defect, Result
 from elscope.inspection.settings import Settings
 from elscope.threads import on_all_cores
 
-_CELLS_FOR_FAMILIARITY = 7
+_CELLS_FOR_DRIFT = 7
 
 
 @dataclass(frozen=True)
@@ -109,17 +109,17 @@ class Inspector:
         if dark:  # levelling its exposure would only show the networks noise
             probability, found = 1.0, self._uniform(INACTIVE)
         else:
-            logits = logits_of(self._classifier, pixels, crops.framing)
+            logits = logits_of(self._classifier, pixels, crops.orientation)
             logit = float(logits[0])
             sure_to_be_good = 1 - self._classifier.spec.calibration.probability(logit, {})
             segmented = not settings.cascade or sure_to_be_good < settings.cascade_confidence
             if segmented:
                 thresholds = thresholds_given(logit, self.champions.thresholds)
-                found = segment(self._segmenter, pixels, thresholds, crops.framing, crops.chamfers)
+                found = segment(self._segmenter, pixels, thresholds, crops.orientation, crops.chamfers)
             else:
                 found = self._uniform(None)
             probability = calibration.probability(logit, found.areas)
-            probabilities, classes = read_classes(self._classifier.spec, logits, probability)
+            probabilities, classes = classes_of(self._classifier.spec, logits, probability)
 
         row, col = divmod(index, grid.layout.cols)
         crack_length = self._crack_length(found, pixels.shape)
@@ -145,8 +145,8 @@ class Inspector:
         if not (familiarity := self.champions.familiarity):
             return None
         lit = np.flatnonzero(crops.brightness >= min(self.settings.dark_below, crops.brightness.max()))
-        sample = lit[:: max(1, len(lit) // _CELLS_FOR_FAMILIARITY)]
-        distances = [familiarity.distance(traits(crops.cells[index], crops.framing)) for index in sample]
+        sample = lit[:: max(1, len(lit) // _CELLS_FOR_DRIFT)]
+        distances = [familiarity.distance(drift_features(crops.cells[index], crops.orientation)) for index in sample]
         return round(float(np.median(distances)) / max(familiarity.limit, 1e-6), 3)
 
     def _add_anomaly(self, cell: Cell, grid: Grid, crops: Crops) -> np.ndarray:
@@ -154,9 +154,9 @@ class Inspector:
         if cell.dark or not self._autoencoder:
             cell.anomaly_area_fraction = 1.0
             return np.full((1, 1), 255, np.uint8)
-        found = disparity_of(self._autoencoder, crops.cells[cell.row * grid.layout.cols + cell.col], crops.framing)
-        cell.anomaly_area_fraction = round(float(crops.framing.from_square(found.cleaned).mean()), 6)
-        return crops.framing.from_square((255 * found.map * found.judged).astype(np.uint8))
+        found = disparity_of(self._autoencoder, crops.cells[cell.row * grid.layout.cols + cell.col], crops.orientation)
+        cell.anomaly_area_fraction = round(float(crops.orientation.from_square(found.cleaned).mean()), 6)
+        return crops.orientation.from_square((255 * found.map * found.judged).astype(np.uint8))
 
     def _uniform(self, name: str | None) -> Segmentation:
         """A cell that is all of one class, or has none."""

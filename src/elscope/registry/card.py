@@ -31,9 +31,9 @@ _TEXTS = {
         "`real_` scores compare the damaged area with people's labels, on the cells labelled 0 or 1.",
     ),
     "autoencoder": _Texts(
-        "Redraws an electroluminescence image of a solar cell as a good cell. What differs is an anomaly.",
-        "the redrawn image, from 0 to 1",
-        "`ssim` is the likeness of good cells to their redrawing.",
+        "Reconstructs an electroluminescence image of a solar cell as a good cell. What differs is an anomaly.",
+        "the reconstructed image, from 0 to 1",
+        "`ssim` is the similarity of good cells to their reconstruction.",
     ),
     "detector": _Texts(
         "Finds the cells in an electroluminescence image of a module.",

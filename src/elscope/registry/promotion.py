@@ -14,17 +14,17 @@ from mlflow.entities.model_registry import ModelVersion
 from elscope.config import TASKS, Task
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
-from elscope.evaluation.cells import Evidence, for_each_image, score_cells
+from elscope.evaluation.cells import CellPredictions, for_each_image, score_cells
 from elscope.evaluation.masks import score_segmenter
 from elscope.evaluation.pairing import fit_pair
 from elscope.inference.champions import INDEX_FILE, Champion, Champions
-from elscope.inference.drift import Familiarity, traits
+from elscope.inference.drift import DriftModel, drift_features
 from elscope.inference.model import SPEC_FILE, Model, ModelSpec
 from elscope.registry.record import RunRecord
 from elscope.registry.store import connect, explaining_failures, store_folder
 from elscope.registry.versions import Versions
 
-_CELLS_FOR_TRAITS = 2000
+_CELLS_FOR_DRIFT = 2000
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Registry:
         )
         wins, why = self._contest(versions, best, challenger, champion)
         if wins:
-            versions.crown(challenger)
+            versions.set_champion(challenger)
         outcome = "is the new champion" if wins else "changes nothing"
         return f"{record.name} (version {challenger.version}) {outcome}: {why}"
 
@@ -68,7 +68,7 @@ class Registry:
         versions.fetch(previous, self.models)  # if its files are gone, fail before anything changes
         versions.tag(champion, "rolled_back", "true")
         versions.tag(previous, "rolled_back", "false")
-        versions.crown(previous)
+        versions.set_champion(previous)
         return (
             f"The {task} champion is now version {previous.version} ({previous.tags['profile']} profile). "
             f"Roll back again to return to version {champion.version}."
@@ -92,7 +92,9 @@ class Registry:
             thresholds=pairing.thresholds,
             calibration=pairing.calibration,
             full_precision=pairing.full_precision,
-            familiarity=Familiarity.of(np.array(for_each_image(self.training.thinned_to(_CELLS_FOR_TRAITS), traits))),
+            familiarity=DriftModel.of(
+                np.array(for_each_image(self.training.thinned_to(_CELLS_FOR_DRIFT), drift_features))
+            ),
         )
         champions.write(self.models / INDEX_FILE)
         for task in TASKS:
@@ -117,18 +119,18 @@ class Registry:
         )
         if challenger_is_smoke != champion_is_smoke:
             return champion_is_smoke, "a real model always outranks a smoke model"
-        reigning = versions.fetch(champion, self.models)
+        incumbent = versions.fetch(champion, self.models)
         wanted = _classes_of(model)
-        if (challenger_is_smoke and wanted != _classes_of(reigning)) or self._are_mostly_new(wanted, reigning):
+        if (challenger_is_smoke and wanted != _classes_of(incumbent)) or self._are_mostly_new(wanted, incumbent):
             return True, f"version {champion.version} has other classes than the data"
-        score, to_beat = record.metrics["val"]["score"], self._val_score(reigning, record)
+        score, to_beat = record.metrics["val"]["score"], self._val_score(incumbent, record)
         return score > to_beat, f"val score {score:.4f} against {to_beat:.4f} for version {champion.version}"
 
-    def _are_mostly_new(self, classes: set[str], reigning: Path) -> bool:
+    def _are_mostly_new(self, classes: set[str], incumbent: Path) -> bool:
         """Then the data asks another question. A review only adds classes that the segmenter has found all along."""
         segmenters = Versions(self.client, "segmenter")
         segmenter = segmenters.aliased("champion")
-        known = _classes_of(reigning) | (_classes_of(segmenters.fetch(segmenter, self.models)) if segmenter else set())
+        known = _classes_of(incumbent) | (_classes_of(segmenters.fetch(segmenter, self.models)) if segmenter else set())
         return len(classes - known) > len(classes & known)
 
     def _val_score(self, model: Path, like: RunRecord) -> float:
@@ -139,7 +141,7 @@ class Registry:
         loaded = Model(model)
         if record.task == "segmenter":
             return score_segmenter(loaded, self.cells, self.masked).values["score"]
-        return score_cells(Evidence.gather(self.cells, loaded), loaded.spec.calibration).values["score"]
+        return score_cells(CellPredictions.gather(self.cells, loaded), loaded.spec.calibration).values["score"]
 
     def _adopt_exported(self) -> None:
         """After `dvc pull` into an empty store, the pulled champions are the ones to beat."""
@@ -149,7 +151,7 @@ class Registry:
         for task in TASKS:
             versions = Versions(self.client, task)
             if versions.aliased("champion") is None:
-                versions.crown(versions.register(self.models / getattr(exported, task).folder))
+                versions.set_champion(versions.register(self.models / getattr(exported, task).folder))
 
 
 def _classes_of(model: Path) -> set[str]:

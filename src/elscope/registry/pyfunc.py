@@ -6,7 +6,7 @@ import numpy as np
 
 from elscope.imaging.cell import resize
 from elscope.inference.model import Model
-from elscope.inference.predictions import logits_of, read_classes, segment
+from elscope.inference.predictions import logits_of, classes_of, segment
 
 
 class CellModel:
@@ -21,7 +21,7 @@ class CellModel:
             probabilities = np.array([spec.calibration.probability(one[0], {}) for one in logits])
             outputs = {"defect_probability": probabilities, "defective": probabilities >= spec.calibration.threshold}
             if len(spec.classes) > 1:
-                readings = (read_classes(spec, *pair)[0] for pair in zip(logits, probabilities, strict=True))
+                readings = (classes_of(spec, *pair)[0] for pair in zip(logits, probabilities, strict=True))
                 outputs["class_probabilities"] = np.array([list(one.values()) for one in readings])
             return outputs
         found = [segment(self.model, cell) for cell in cells]

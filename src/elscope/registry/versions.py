@@ -50,7 +50,7 @@ class Versions:
         aliases = self.client.get_registered_model(self.name).aliases if models else {}
         return self.client.get_model_version(self.name, aliases[alias]) if alias in aliases else None
 
-    def crown(self, version: ModelVersion) -> None:
+    def set_champion(self, version: ModelVersion) -> None:
         """Make `version` the champion, and the champion `previous`."""
         if champion := self.aliased("champion"):
             self.client.set_registered_model_alias(self.name, "previous", champion.version)

@@ -16,7 +16,7 @@ from elscope.imaging.grid.locate import Kind
 from elscope.inspection.inspector import Inspector
 from elscope.inspection.result import Failure, Result
 from elscope.reporting.pictures import Mosaic, pictures_of
-from elscope.reporting.report import Report, module_section
+from elscope.reporting.report import HtmlReport, module_section
 from elscope.reporting.tables import Tables
 from elscope.threads import overlapped
 
@@ -63,7 +63,9 @@ class Batch:
                 for name in ("modules.csv", "cells.csv")
             )
             tables = Tables(modules, cells, classes)
-            report = Report(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".sections-", dir=self.out))))
+            report = HtmlReport(
+                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".sections-", dir=self.out)))
+            )
             for finding in findings:
                 report.add(finding.outcome, finding.key, finding.section)
                 lines.write(finding.outcome.model_dump_json() + "\n")

@@ -52,7 +52,7 @@ class Entry:
     result: Result  # without its cells
 
 
-class Report:
+class HtmlReport:
     """Keeps the sections on disk until their order is known, so that memory stays flat."""
 
     def __init__(self, scratch: Path) -> None:

@@ -33,7 +33,7 @@ def refusal(image: str, cause: str, status: int) -> Response:
     return JSONResponse(Failure(image=image, error=cause).model_dump(), status)
 
 
-class Front:
+class RequestGuard:
     def __init__(self, app: ASGIApp, room: int = 2 * MAX_BYTES) -> None:
         self.app = app
         self.room = room  # bytes left for all the uploads that are held at once

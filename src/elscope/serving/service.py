@@ -14,7 +14,7 @@ from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
 from elscope.reporting.pictures import Mosaic, pictures_of
 from elscope.reporting.report import as_base64, module_section
-from elscope.serving.guard import UPLOAD_NAME, Front, refusal
+from elscope.serving.guard import UPLOAD_NAME, RequestGuard, refusal
 from elscope.serving.metrics import Metrics
 from elscope.serving.reloading import CurrentInspector
 
@@ -65,4 +65,4 @@ class Elscope:
         return result
 
 
-Elscope.add_asgi_middleware(Front)  # type: ignore[attr-defined]
+Elscope.add_asgi_middleware(RequestGuard)  # type: ignore[attr-defined]

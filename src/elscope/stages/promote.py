@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from elscope import paths
 from elscope.config import TASKS, Params
 from elscope.data.manifest import Manifest, with_masks
-from elscope.evaluation.cells import Evidence, reported_splits, score_cells
+from elscope.evaluation.cells import CellPredictions, reported_splits, score_cells
 from elscope.files import digest, write_text
 from elscope.registry.promotion import Registry
 from elscope.registry.record import RECORD_FILE, RunRecord
@@ -44,7 +44,7 @@ def changing_champions(params: Params) -> Iterator[Registry]:
         )
         classifier, segmenter = champions.load(paths.MODELS)
     evidence = {
-        split: Evidence.gather(cells.split(split), classifier, segmenter, champions.thresholds)
+        split: CellPredictions.gather(cells.split(split), classifier, segmenter, champions.thresholds)
         for split in reported_splits(cells)
     }
     scores = {split: score_cells(found, champions.calibration).values for split, found in evidence.items()}

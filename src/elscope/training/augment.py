@@ -8,7 +8,7 @@ import albumentations as albu
 import cv2
 import numpy as np
 
-from elscope.data.synthetic.designs import redesign
+from elscope.data.synthetic.designs import vary_design
 
 Style = tuple[list[Any], list[Any]]  # what moves pixels, and what changes their values
 
@@ -40,7 +40,7 @@ class Augmenter:
         mask = np.zeros_like(cell) if mask is None else mask
         if rng.random() < self.other_designs:
             # Only a view of all four corners can tell a wide chamfer from a broken corner.
-            cell, mask = redesign(cell, mask, 0.07 if self.crop else 0.24, rng, self.busbar)
+            cell, mask = vary_design(cell, mask, 0.07 if self.crop else 0.24, rng, self.busbar)
         moved = self.geometry(image=cell, mask=mask)
         window = self._window(len(cell), rng)
         if focus and (moved["mask"] == focus).any():

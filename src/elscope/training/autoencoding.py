@@ -1,4 +1,4 @@
-"""What the autoencoder trains on: good cells, which it must redraw."""
+"""What the autoencoder trains on: good cells, which it must reconstruct."""
 
 import torch
 from torch import Tensor, nn
@@ -8,17 +8,17 @@ from elscope.data.manifest import Manifest
 from elscope.networks.autoencoder import Autoencoder
 from elscope.networks.losses import ssim
 from elscope.training.augment import Augmenter
-from elscope.training.batches import Batch, Batches, Pool, examples_of
+from elscope.training.batches import Batches, Pool, TrainingBatch, examples_of
 from elscope.training.loop import Recipe
 
 
 def autoencoder_recipe(good: Manifest, params: AnnotationParams, seed: int) -> Recipe:
     size, training = params.autoencoder.size, params.autoencoder.training
 
-    def step(student: nn.Module, teacher: nn.Module, batch: Batch, progress: float) -> dict[str, Tensor]:
+    def step(student: nn.Module, teacher: nn.Module, batch: TrainingBatch, progress: float) -> dict[str, Tensor]:
         cells = batch.labelled.weak
-        likeness = ssim(student(cells), cells, params.thresholding.ssim_window)
-        return {"loss": 1 - likeness, "ssim": likeness}
+        similarity = ssim(student(cells), cells, params.thresholding.ssim_window)
+        return {"loss": 1 - similarity, "ssim": similarity}
 
     pools = [Pool(examples_of(good, labelled=False), training.batch_size)]
     batches = Batches(pools, Augmenter(None, other_designs=0), size, seed)

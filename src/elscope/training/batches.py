@@ -16,7 +16,7 @@ from torch.utils.data import Dataset
 
 from elscope.data.manifest import Manifest, classes_in
 from elscope.data.synthetic import implants
-from elscope.imaging.cell import Framing, prepare
+from elscope.imaging.cell import Orientation, prepare
 from elscope.imaging.read import read_image, read_mask
 from elscope.training.augment import Augmenter
 
@@ -31,7 +31,7 @@ class Example(NamedTuple):
     alter: Callable[[np.ndarray, bool, np.random.Generator], np.ndarray] | None = None  # given the cell and is_mono
 
 
-class Images(NamedTuple):
+class ImageBatch(NamedTuple):
     weak: Tensor  # (N, 1, H, W), from 0 to 1
     strong: Tensor
     masks: Tensor  # (N, H, W)
@@ -40,9 +40,9 @@ class Images(NamedTuple):
     other_strong: Tensor | None = None
 
 
-class Batch(NamedTuple):
-    labelled: Images
-    unlabelled: Images | None
+class TrainingBatch(NamedTuple):
+    labelled: ImageBatch
+    unlabelled: ImageBatch | None
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _drawn_classes(manifest: Manifest) -> Iterator[tuple[bool, ...]]:
 
 
 @dataclass(frozen=True)
-class Batches(Dataset[Batch]):
+class Batches(Dataset[TrainingBatch]):
     labelled: Sequence[Pool]
     augment: Augmenter
     size: int
@@ -88,13 +88,13 @@ class Batches(Dataset[Batch]):
     opening: Sequence[Pool] = ()  # in place of `labelled`, for the first steps
     opening_steps: int = 0
 
-    def __getitem__(self, step: int) -> Batch:
+    def __getitem__(self, step: int) -> TrainingBatch:
         labelled = self._draw(self.opening if step < self.opening_steps else self.labelled, step, stream=0)
         if not self.unlabelled or step < self.unlabelled_from:
-            return Batch(labelled, None)
-        return Batch(labelled, self._draw(self.unlabelled, step - self.unlabelled_from, stream=1))
+            return TrainingBatch(labelled, None)
+        return TrainingBatch(labelled, self._draw(self.unlabelled, step - self.unlabelled_from, stream=1))
 
-    def _draw(self, pools: Sequence[Pool], step: int, stream: int) -> Images:
+    def _draw(self, pools: Sequence[Pool], step: int, stream: int) -> ImageBatch:
         rng, views, examples = np.random.default_rng([self.seed, stream, step]), [], []
         for pool in pools:
             for position in range(step * pool.per_batch, (step + 1) * pool.per_batch):
@@ -105,7 +105,7 @@ class Batches(Dataset[Batch]):
                 views.append(self.augment(cell, mask, rng, example.focus))
                 examples.append(example)
         others = [self.augment.strong(view.weak) for view in views] if stream and self.two_strong_views else []
-        return Images(
+        return ImageBatch(
             weak=_as_images([view.weak for view in views]),
             strong=_as_images([view.strong for view in views]),
             masks=torch.from_numpy(np.stack([view.mask for view in views])).long(),
@@ -127,6 +127,6 @@ def _shuffled(count: int, seed: int, stream: int, epoch: int) -> np.ndarray:
 @lru_cache(maxsize=10_000)  # under 1.3 GB at 256 px, however large the data set
 def _load(image: Path, mask: Path | None, size: int) -> tuple[np.ndarray, np.ndarray | None]:
     cell = read_image(image)
-    framing = Framing.of(cell)
-    square_mask = framing.to_square(read_mask(mask).astype(np.uint8), size, is_mask=True) if mask else None
-    return prepare(cell, size, framing), square_mask
+    orientation = Orientation.of(cell)
+    square_mask = orientation.to_square(read_mask(mask).astype(np.uint8), size, is_mask=True) if mask else None
+    return prepare(cell, size, orientation), square_mask

@@ -15,7 +15,7 @@ from elscope.data.synthetic.blemishes import blemish
 from elscope.networks.classifier import build_classifier
 from elscope.networks.losses import label_loss
 from elscope.training.augment import Augmenter
-from elscope.training.batches import Batches, Images, Pool, examples_of
+from elscope.training.batches import Batches, ImageBatch, Pool, examples_of
 from elscope.training.loop import Recipe
 from elscope.training.methods import method_for
 
@@ -32,7 +32,7 @@ def classifier_recipe(
     pools = _pools(labelled, good, implanted, params)
     shares = _positive_shares(pools) if params.class_weights else None
 
-    def loss(logits: Tensor, images: Images) -> Tensor:
+    def loss(logits: Tensor, images: ImageBatch) -> Tensor:
         return label_loss(logits, images.labels, shares, exclusive=exclusive)
 
     half = training.batch_size // 2

@@ -13,7 +13,7 @@ from elscope.config import DetectorParams
 from elscope.data.boxes import BoxedPhoto
 from elscope.data.manifest import Manifest
 from elscope.data.synthetic.composed import Composer, Scene, photograph
-from elscope.imaging.cell import levelled, resize
+from elscope.imaging.cell import normalise_exposure, resize
 from elscope.imaging.read import read_image
 from elscope.networks.detector import build_detector
 from elscope.training.loop import Recipe
@@ -72,4 +72,4 @@ def detector_recipe(cells: Manifest, photos: list[BoxedPhoto], params: DetectorP
 def _shrunk(path: Path, size: int) -> tuple[np.ndarray, float]:
     photo = read_image(path)
     scale = size / max(photo.shape)
-    return levelled(resize(photo, round(photo.shape[0] * scale), round(photo.shape[1] * scale))), scale
+    return normalise_exposure(resize(photo, round(photo.shape[0] * scale), round(photo.shape[1] * scale))), scale

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 
 from elscope.config import Consistency, Pvs3Params, UniMatchParams
 from elscope.networks.losses import pseudo_label_loss, semi_ce
-from elscope.training.batches import Batch, Images
+from elscope.training.batches import ImageBatch, TrainingBatch
 from elscope.training.loop import Method
 
-LabelledLoss = Callable[[Tensor, Images], Tensor]
+LabelledLoss = Callable[[Tensor, ImageBatch], Tensor]
 
 # On the student's own view, the teacher would repeat the student's mistakes. In a mirror it makes others.
 _MIRRORS = [(2,), (3,), (2, 3)]
@@ -23,7 +23,9 @@ _MIRRORS = [(2,), (3,), (2, 3)]
 class Supervised:
     labelled_loss: LabelledLoss
 
-    def __call__(self, student: nn.Module, teacher: nn.Module, batch: Batch, progress: float) -> dict[str, Tensor]:
+    def __call__(
+        self, student: nn.Module, teacher: nn.Module, batch: TrainingBatch, progress: float
+    ) -> dict[str, Tensor]:
         loss = self.labelled_loss(student(batch.labelled.strong), batch.labelled)
         return {"loss": loss, "supervised_loss": loss}
 
@@ -35,7 +37,9 @@ class Pvs3:
     labelled_loss: LabelledLoss
     params: Pvs3Params
 
-    def __call__(self, student: nn.Module, teacher: nn.Module, batch: Batch, progress: float) -> dict[str, Tensor]:
+    def __call__(
+        self, student: nn.Module, teacher: nn.Module, batch: TrainingBatch, progress: float
+    ) -> dict[str, Tensor]:
         labelled, unlabelled = batch
         if unlabelled is None:
             return Supervised(self.labelled_loss)(student, teacher, batch, progress)
@@ -71,7 +75,9 @@ class UniMatch:
     labelled_loss: LabelledLoss
     params: UniMatchParams
 
-    def __call__(self, student: nn.Module, teacher: nn.Module, batch: Batch, progress: float) -> dict[str, Tensor]:
+    def __call__(
+        self, student: nn.Module, teacher: nn.Module, batch: TrainingBatch, progress: float
+    ) -> dict[str, Tensor]:
         labelled, unlabelled = batch
         if unlabelled is None or unlabelled.other_strong is None:
             return Supervised(self.labelled_loss)(student, teacher, batch, progress)
@@ -102,7 +108,9 @@ class MeanTeacher:
     labelled_loss: LabelledLoss
     params: Consistency
 
-    def __call__(self, student: nn.Module, teacher: nn.Module, batch: Batch, progress: float) -> dict[str, Tensor]:
+    def __call__(
+        self, student: nn.Module, teacher: nn.Module, batch: TrainingBatch, progress: float
+    ) -> dict[str, Tensor]:
         labelled, unlabelled = batch
         if unlabelled is None:
             return Supervised(self.labelled_loss)(student, teacher, batch, progress)

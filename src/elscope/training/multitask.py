@@ -14,18 +14,18 @@ from elscope.data.synthetic.degradations import degrade
 from elscope.networks.losses import label_loss
 from elscope.networks.multitask import Multitask
 from elscope.training.augment import Augmenter
-from elscope.training.batches import Batch, Batches, Images, Pool, examples_of, mixture
+from elscope.training.batches import Batches, ImageBatch, Pool, TrainingBatch, examples_of, mixture
 from elscope.training.classifying import has_exclusive_classes, implants_of, with_unsure_floor
 from elscope.training.loop import Method, Recipe
 
 
 @dataclass(frozen=True)
-class CropsAndCells(Dataset[tuple[Batch, Images]]):
+class CropsAndCells(Dataset[tuple[TrainingBatch, ImageBatch]]):
     crops: Batches
     cells: Batches
     seed: int
 
-    def __getitem__(self, step: int) -> tuple[Batch, Images]:
+    def __getitem__(self, step: int) -> tuple[TrainingBatch, ImageBatch]:
         return replace(self.crops, seed=self.seed)[step], replace(self.cells, seed=self.seed)[step].labelled
 
 
@@ -38,7 +38,7 @@ class WithCellHead:
     exclusive: bool
 
     def __call__(
-        self, student: nn.Module, teacher: nn.Module, batch: tuple[Batch, Images], progress: float
+        self, student: nn.Module, teacher: nn.Module, batch: tuple[TrainingBatch, ImageBatch], progress: float
     ) -> dict[str, Tensor]:
         crops, cells = batch
         # The cells go first: DDP takes the last pass for the one that shows which weights are in use.

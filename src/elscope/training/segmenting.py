@@ -15,7 +15,7 @@ from elscope.imaging.read import read_mask
 from elscope.networks.losses import mask_loss
 from elscope.networks.segmenter import build_segmenter
 from elscope.training.augment import Augmenter
-from elscope.training.batches import Batches, Example, Images, Pool, examples_of, mixture
+from elscope.training.batches import Batches, Example, ImageBatch, Pool, examples_of, mixture
 from elscope.training.loop import Recipe
 from elscope.training.methods import method_for
 
@@ -33,7 +33,7 @@ def segmenter_recipe(
     kept = labelled_subset(masked.rows["source"], masked.rows["mask_origin"] + masked.rows["wafer"], fraction, seed)
     class_weights, classes = _class_weights(masked.where(kept)), masked.description.mask_classes
 
-    def loss(logits: Tensor, images: Images) -> Tensor:
+    def loss(logits: Tensor, images: ImageBatch) -> Tensor:
         return mask_loss(logits, images.masks, params.dice_weight, IGNORE, class_weights, images.drawn)
 
     withheld = examples_of(masked.where(~kept), labelled=False)

@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 from elscope.data.datasets import copied
-from elscope.data.importing.inputs import Upload
+from elscope.data.importing.inputs import Inputs
 from elscope.data.importing.merge import merge
 from elscope.data.importing.recognise import recognise
-from elscope.data.importing.report import Report
-from elscope.data.importing.scan import Surveyor
+from elscope.data.importing.report import ImportReport
+from elscope.data.importing.scan import Scanner
 from elscope.data.importing.source import Options
 from elscope.data.manifest import Description, Manifest, classes_in
 from elscope.imaging.read import read_mask
@@ -21,12 +21,12 @@ class Imported:
         self.dataset = copied(Manifest.of(folder, Description(name="set")), folder)
 
     def __call__(self, path, **options):
-        upload = Upload(path, Options(**options))
+        inputs = Inputs(path, Options(**options))
         with tempfile.TemporaryDirectory() as scratch:
-            survey = Surveyor(upload, recognise(upload), Path(scratch)).survey()
-            merged = merge(self.dataset, survey, official_split=upload.options.official_split)
+            scan = Scanner(inputs, recognise(inputs), Path(scratch)).scan()
+            merged = merge(self.dataset, scan, official_split=inputs.options.official_split)
         merged.dataset.write()
-        self.dataset, self.report = Manifest.read(self.dataset.folder), Report.of(survey, merged)
+        self.dataset, self.report = Manifest.read(self.dataset.folder), ImportReport.of(scan, merged)
         self.rows = self.dataset.rows.set_index("name")
         return self
 

@@ -17,7 +17,7 @@ from elscope.imaging.folders import walk
 from elscope.imaging.read import SUFFIXES
 
 _MASK_WORDS = {"mask", "masks", "annotation", "annotations", "label", "labels", "gt", "truth", "seg", "segmentation"}
-_NO_LABELS = re.compile(r"readme|licen[cs]e|~\$", re.IGNORECASE)  # Excel leaves a ~$ twin beside an open workbook
+_NO_LABELS = re.compile(r"readme|licen[cs]e|~\$", re.IGNORECASE)  # Excel leaves a ~$ file beside an open workbook
 _MASK_AFFIX = re.compile(r"^(annotated|mask|gt|label)[_-]|[_.-](mask|gt|label|labels|seg)$", re.IGNORECASE)
 
 
@@ -38,7 +38,7 @@ def noting(source: Source, place: str) -> Iterator[None]:
         source.errors.append(f"{place}: a value is not what the format asks for ({error})")
 
 
-class Images:
+class ImageIndex:
     """Finds images by what label files call them. It never looks outside the files that it was given."""
 
     def __init__(self, paths: Iterable[Path], root: Path) -> None:
@@ -72,7 +72,7 @@ class Images:
         return self._named.get(wanted.name) or self._named.get(converted, [])
 
 
-class Upload:
+class Inputs:
     """A folder with all that is in it, or one label file with the images that it names."""
 
     def __init__(self, path: Path, options: Options) -> None:
@@ -87,9 +87,9 @@ class Upload:
         return [path for path in self._files if path.suffix.lower() in suffixes and not _NO_LABELS.match(path.name)]
 
     @cached_property
-    def images(self) -> Images:
+    def images(self) -> ImageIndex:
         masks = set(self.masks)
-        return Images((path for path in self._pictures if path not in masks), self.root)
+        return ImageIndex((path for path in self._pictures if path not in masks), self.root)
 
     @cached_property
     def masks(self) -> list[Path]:

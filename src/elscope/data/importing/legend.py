@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from elscope.data.importing.columns import as_number
-from elscope.data.importing.inputs import Upload
+from elscope.data.importing.inputs import Inputs
 from elscope.data.importing.names import GOOD, IGNORED, state_of, tidy
 from elscope.data.importing.sheets import Row, read_sheets
 from elscope.data.importing.text import read_text
@@ -22,11 +22,11 @@ _CVAT_LINE = re.compile(r"(.+?):(\d+),(\d+),(\d+):.*")
 _NUMBERED_LINE = re.compile(r"(\d+)[\s:,;=]+(.+)")
 
 
-def find_legend(upload: Upload) -> Legend:
+def find_legend(inputs: Inputs) -> Legend:
     """From --classes, or else from the longest class table in the folder: CSB ships one for each release."""
-    given = upload.options.classes
-    paths = [given] if given else [p for p in upload.files(".csv", ".txt", ".xlsx") if _FILE_NAMES.search(p.name)]
-    legend = max((_read(path, upload.options.encoding) for path in paths), key=len, default={})
+    given = inputs.options.classes
+    paths = [given] if given else [p for p in inputs.files(".csv", ".txt", ".xlsx") if _FILE_NAMES.search(p.name)]
+    legend = max((_read(path, inputs.options.encoding) for path in paths), key=len, default={})
     if given and not legend:
         raise ElscopeError(f"{given} needs a class on each line, or columns `name` and `index` or red, green and blue")
     return legend

@@ -1,4 +1,4 @@
-"""Join surveyed cells to a data set. Its cells keep their splits, and people's labels outrank silver ones."""
+"""Join scanned cells to a data set. Its cells keep their splits, and people's labels outrank silver ones."""
 
 import re
 import shutil
@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from elscope.data import elpv
-from elscope.data.duplicates import Fingerprint, find_twins
+from elscope.data.duplicates import Fingerprint, find_duplicates
 from elscope.data.importing.names import original_of
-from elscope.data.importing.scan import Cell, Survey
+from elscope.data.importing.scan import ImportedCell, Scan
 from elscope.data.manifest import SPLITS, Description, Manifest, classes_field, classes_in
 from elscope.data.masks import renumbered, store_mask
 from elscope.data.splits import families, fill_splits
@@ -33,18 +33,18 @@ class Merged:
     warnings: list[str] = field(default_factory=list)
 
 
-def merge(dataset: Manifest, survey: Survey, *, official_split: bool, store: bool = True) -> Merged:
+def merge(dataset: Manifest, scan: Scan, *, official_split: bool, store: bool = True) -> Merged:
     """Without `store`, the outcome is only worked out, and no file is written."""
     merged = Merged(dataset)
-    description = _described(dataset.description, survey, official_split)
+    description = _described(dataset.description, scan, official_split)
     rows: list[Row] = dataset.rows.to_dict("records")
     prints = on_all_cores(lambda path: Fingerprint.of(read_image(path)), dataset.paths())
     held, files = {one.pixels: row for one, row in zip(prints, rows, strict=True)}, {}
 
-    for cell in _distinct(survey, merged):
+    for cell in _distinct(scan, merged):
         new = dict(cell.row)
         if store and new.get("mask"):
-            mask = renumbered(read_mask(survey.scratch / new["mask"]), survey.mask_classes, description.mask_classes)
+            mask = renumbered(read_mask(scan.scratch / new["mask"]), scan.mask_classes, description.mask_classes)
             new["mask"] = store_mask(mask, dataset.folder)
         if cell.fingerprint.pixels in held:
             merged.relabelled += relabel(held[cell.fingerprint.pixels], new)
@@ -78,10 +78,10 @@ def relabel(row: Row, new: Row) -> bool:
     return changed
 
 
-def _distinct(survey: Survey, merged: Merged) -> list[Cell]:
+def _distinct(scan: Scan, merged: Merged) -> list[ImportedCell]:
     """Of images with the same pixels the first stays, with the classes and masks of all."""
-    firsts: dict[str, Cell] = {}
-    for cell in survey.cells:
+    firsts: dict[str, ImportedCell] = {}
+    for cell in scan.cells:
         first = firsts.setdefault(cell.fingerprint.pixels, cell)
         if first is cell:
             continue
@@ -94,8 +94,8 @@ def _distinct(survey: Survey, merged: Merged) -> list[Cell]:
             one["label"] = max(one["label"], other["label"])
             one["classes"] = classes_field(classes) if classes or not one["label"] else ""
         if one.get("mask") and other.get("mask"):
-            masks = [read_mask(survey.scratch / row["mask"]) for row in (one, other)]
-            one["mask"] = store_mask(np.where(masks[0] > 0, *masks), survey.scratch)
+            masks = [read_mask(scan.scratch / row["mask"]) for row in (one, other)]
+            one["mask"] = store_mask(np.where(masks[0] > 0, *masks), scan.scratch)
         one["split"] = max(one["split"], other["split"], key=("", *SPLITS).index)
         one.update({key: value for key, value in other.items() if one.get(key, "") == ""})
     return list(firsts.values())
@@ -107,7 +107,7 @@ def _split(rows: pd.DataFrame, prints: list[Fingerprint], held: int, official: b
     stems = rows["name"].map(lambda name: PurePosixPath(name).stem.casefold())
     originals = stems.map(original_of)
     copies = families(
-        len(rows), find_twins(prints, held), originals.where(originals.isin(originals[originals != stems]), "")
+        len(rows), find_duplicates(prints, held), originals.where(originals.isin(originals[originals != stems]), "")
     )
     merged.copies = int((pd.Series(copies).duplicated() & is_new).sum())
     family = families(len(rows), [], pd.Series(copies).astype(str), rows["module"].str.casefold())
@@ -145,19 +145,19 @@ def _home_of(row: int, rows: pd.DataFrame, settled: pd.Series, copies: np.ndarra
     return homes.pop() if len(homes) == 1 else "both"
 
 
-def _described(present: Description, survey: Survey, official_split: bool) -> Description:
-    common = [shape for shape, count in Counter(survey.shapes).most_common(5) if count >= 10]
+def _described(present: Description, scan: Scan, official_split: bool) -> Description:
+    common = [shape for shape, count in Counter(scan.shapes).most_common(5) if count >= 10]
     changes: dict[str, Any] = {
-        "mask_classes": list(dict.fromkeys([*present.mask_classes, *survey.mask_classes])),
+        "mask_classes": list(dict.fromkeys([*present.mask_classes, *scan.mask_classes])),
         "official_split": present.official_split or official_split,
-        "boxes_as_masks": present.boxes_as_masks or survey.has_boxes,
+        "boxes_as_masks": present.boxes_as_masks or scan.has_boxes,
         "cell_shapes": list(dict.fromkeys([*present.cell_shapes, *common])),
     }
     description = present.model_copy(update=changes)
-    return description.credited(elpv.DESCRIPTION.credit, elpv.DESCRIPTION.licence) if survey.has_elpv else description
+    return description.credited(elpv.DESCRIPTION.credit, elpv.DESCRIPTION.licence) if scan.has_elpv else description
 
 
-def _stored_name(cell: Cell) -> str:
+def _stored_name(cell: ImportedCell) -> str:
     """Safe on every file system, and still recognisable."""
     stem = re.sub(r"[^A-Za-z0-9_]+", "-", PurePosixPath(cell.row["name"]).stem).strip("-")[:60] or "cell"
     return f"images/{stem}-{cell.fingerprint.pixels[:8]}{cell.file.suffix.lower()}"

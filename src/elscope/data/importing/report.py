@@ -7,13 +7,13 @@ from pydantic import BaseModel
 
 from elscope.data.importing.merge import Merged
 from elscope.data.importing.names import words
-from elscope.data.importing.scan import Survey
+from elscope.data.importing.scan import Scan
 from elscope.data.manifest import SPLITS, Manifest, classes_in
 
 _SHOWN = 20
 
 
-class Report(BaseModel):
+class ImportReport(BaseModel):
     """The body of `data check --json`."""
 
     format: str = "unknown"
@@ -29,13 +29,13 @@ class Report(BaseModel):
     splits: dict[str, int] = {}
 
     @classmethod
-    def of(cls, survey: Survey, merged: Merged) -> "Report":
-        rows, source = merged.dataset.rows, survey.source
+    def of(cls, scan: Scan, merged: Merged) -> "ImportReport":
+        rows, source = merged.dataset.rows, scan.source
         warnings = [*sorted(source.warnings), *_about_copies(merged), *merged.warnings, *_about_fitness(merged.dataset)]
         return cls(
             format=source.format,
-            images=survey.images,
-            classes=dict(sorted(survey.images_with.items(), key=lambda pair: (-pair[1], pair[0]))),
+            images=scan.images,
+            classes=dict(sorted(scan.images_with.items(), key=lambda pair: (-pair[1], pair[0]))),
             problems=source.errors + warnings,
             errors=len(source.errors),
             cells=len(rows),

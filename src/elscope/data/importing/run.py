@@ -6,43 +6,45 @@ from pathlib import Path
 
 from elscope.data.datasets import change_dataset, open_dataset
 from elscope.data.importing.formats.label_studio import DATASET_KEY, tasks_in
-from elscope.data.importing.inputs import Upload
+from elscope.data.importing.inputs import Inputs
 from elscope.data.importing.merge import Merged, merge
 from elscope.data.importing.recognise import recognise
-from elscope.data.importing.report import Report
-from elscope.data.importing.scan import Survey, Surveyor
+from elscope.data.importing.report import ImportReport
+from elscope.data.importing.scan import Scan, Scanner
 from elscope.data.importing.source import Options
 from elscope.data.manifest import Description, Manifest
 from elscope.errors import ElscopeError
 
 
-def check(path: Path, options: Options) -> Report:
+def check(path: Path, options: Options) -> ImportReport:
     """What `add` would make of `path` as a new data set."""
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            survey = _survey(path, options, Path(scratch))
+            scan = _scan(path, options, Path(scratch))
         except ElscopeError as error:
-            return Report(problems=[str(error)], errors=1)
-        if not survey.cells:
-            return Report(format=survey.source.format, problems=survey.source.errors, errors=len(survey.source.errors))
+            return ImportReport(problems=[str(error)], errors=1)
+        if not scan.cells:
+            return ImportReport(format=scan.source.format, problems=scan.source.errors, errors=len(scan.source.errors))
         empty = Manifest.of(Path(scratch), Description(name=""))
-        return Report.of(survey, merge(empty, survey, official_split=options.official_split, store=False))
+        return ImportReport.of(scan, merge(empty, scan, official_split=options.official_split, store=False))
 
 
 def add(
     path: Path, name: str, options: Options, *, skip_bad: bool = False, credit: str = "", licence: str = ""
-) -> tuple[Report, Merged]:
+) -> tuple[ImportReport, Merged]:
     outcomes = []
 
     def change(dataset: Manifest) -> Manifest:
         with tempfile.TemporaryDirectory(dir=dataset.folder.parent) as scratch:
-            survey = _survey(path, options, Path(scratch))
-            errors = survey.source.errors
-            if errors and not (skip_bad and survey.cells):
-                advice = "Mend them, or leave them out with --skip-bad" if survey.cells else "No image can be used"
-                raise ElscopeError(f"{path} was not added:\n{Report(problems=errors, errors=len(errors))}\n{advice}.")
-            merged = merge(dataset, survey, official_split=options.official_split)
-        outcomes.append((Report.of(survey, merged), merged))
+            scan = _scan(path, options, Path(scratch))
+            errors = scan.source.errors
+            if errors and not (skip_bad and scan.cells):
+                advice = "Mend them, or leave them out with --skip-bad" if scan.cells else "No image can be used"
+                raise ElscopeError(
+                    f"{path} was not added:\n{ImportReport(problems=errors, errors=len(errors))}\n{advice}."
+                )
+            merged = merge(dataset, scan, official_split=options.official_split)
+        outcomes.append((ImportReport.of(scan, merged), merged))
         return replace(merged.dataset, description=merged.dataset.description.credited(credit, licence))
 
     change_dataset(name, change)
@@ -68,13 +70,13 @@ def add_review(path: Path) -> Merged:
     return add(path, name, Options(format="label-studio"))[1]
 
 
-def _survey(path: Path, options: Options, scratch: Path) -> Survey:
+def _scan(path: Path, options: Options, scratch: Path) -> Scan:
     if not options.images and (reviewed := reviewed_dataset(path)):
         options = replace(options, images=open_dataset(reviewed).folder / "images")
-    upload = Upload(path, options)
-    survey = Surveyor(upload, recognise(upload), scratch).survey()
-    if not (survey.cells or survey.source.errors):
+    inputs = Inputs(path, options)
+    scan = Scanner(inputs, recognise(inputs), scratch).scan()
+    if not (scan.cells or scan.source.errors):
         raise ElscopeError(f"{path} names no images")
-    if options.official_split and not any(cell.row["split"] for cell in survey.cells):
+    if options.official_split and not any(cell.row["split"] for cell in scan.cells):
         raise ElscopeError(f"{path} has no official split: no folder, file or column says train, val or test")
-    return survey
+    return scan

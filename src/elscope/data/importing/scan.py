@@ -11,7 +11,7 @@ import numpy as np
 from elscope.data.duplicates import Fingerprint
 from elscope.data.elpv import elpv_row_of
 from elscope.data.importing import names
-from elscope.data.importing.inputs import Upload
+from elscope.data.importing.inputs import Inputs
 from elscope.data.importing.names import DEFECTIVE, GOOD, IGNORED, UNLABELLED
 from elscope.data.importing.source import Item, Region, Shape, Source
 from elscope.data.manifest import IGNORE, classes_field
@@ -27,18 +27,18 @@ _MOST_CLASSES = 200
 _DARK = 0.25  # as in inspection, which never shows such cells to the networks
 
 
-class Cell(NamedTuple):
+class ImportedCell(NamedTuple):
     file: Path
     fingerprint: Fingerprint
-    row: dict[str, Any]  # for the manifest; its mask is in the survey's scratch folder
+    row: dict[str, Any]  # for the manifest; its mask is in the scan's scratch folder
 
 
 @dataclass
-class Survey:
+class Scan:
     source: Source
     scratch: Path
     mask_classes: list[str]
-    cells: list[Cell] = field(default_factory=list)
+    cells: list[ImportedCell] = field(default_factory=list)
     images: int = 0
     images_with: Counter[str] = field(default_factory=Counter)  # by class
     shapes: Counter[Shape] = field(default_factory=Counter)  # of the images that were taken whole
@@ -46,9 +46,9 @@ class Survey:
     has_boxes: bool = False
 
 
-class Surveyor:
-    def __init__(self, upload: Upload, source: Source, scratch: Path) -> None:
-        self.upload, self.options, self.source = upload, upload.options, source
+class Scanner:
+    def __init__(self, inputs: Inputs, source: Source, scratch: Path) -> None:
+        self.inputs, self.options, self.source = inputs, inputs.options, source
         spelt = {name for item in source.items for name in item.names or ()}
         spelt |= {region.name for item in source.items for region in item.regions or ()}
         self.meaning = _meanings(spelt, source.renames | self.options.renames)
@@ -56,7 +56,7 @@ class Surveyor:
         mask_classes = list(dict.fromkeys([*source.offered, *sorted(drawn - {GOOD, IGNORED, UNLABELLED})]))
         if len(set(self.meaning.values())) > _MOST_CLASSES:
             raise ElscopeError(
-                f"{upload.path} has over {_MOST_CLASSES} classes, such as {min(spelt)!r}: is that a label?"
+                f"{inputs.path} has over {_MOST_CLASSES} classes, such as {min(spelt)!r}: is that a label?"
             )
         if unused := self.options.renames.keys() - set(map(names.tidy, spelt)) - {""}:
             source.warnings += [
@@ -64,9 +64,9 @@ class Surveyor:
                 for name in unused
                 if self.options.renames[name] != IGNORED
             ]
-        self.found = Survey(source, scratch, mask_classes)
+        self.found = Scan(source, scratch, mask_classes)
 
-    def survey(self) -> Survey:
+    def scan(self) -> Scan:
         found = self.found
         for item, outcome in zip(self.source.items, on_all_cores(self._look_at, self.source.items), strict=True):
             if isinstance(outcome, ImageError):
@@ -80,17 +80,17 @@ class Surveyor:
             found.has_boxes |= any(region.is_box for region in self._regions(item) or ())
         return found
 
-    def _look_at(self, item: Item) -> tuple[list[Cell], Shape | None] | ImageError:
+    def _look_at(self, item: Item) -> tuple[list[ImportedCell], Shape | None] | ImageError:
         try:
             pixels = read_image(item.path)
             if item.names is None and (cut := list(self._cut(item, pixels))):
                 return cut, None
             row = self._whereabouts(item) | self._label(item) | self._mask(item, pixels.shape)
-            return [Cell(item.path, Fingerprint.of(pixels), row)], pixels.shape
+            return [ImportedCell(item.path, Fingerprint.of(pixels), row)], pixels.shape
         except ImageError as error:
             return error
 
-    def _cut(self, item: Item, photo: np.ndarray) -> Iterator[Cell]:
+    def _cut(self, item: Item, photo: np.ndarray) -> Iterator[ImportedCell]:
         """The lit cells of a module photo; nothing for the image of one cell."""
         kind = "cell" if self.source.format == "label-studio" else self.options.kind
         try:
@@ -99,7 +99,7 @@ class Surveyor:
             raise ImageError(str(error).replace(NO_GRID, _NO_GRID)) from None
         if grid.layout == (1, 1):
             return
-        name, crops = self.upload.name_of(item.path).with_suffix(""), cut_cells(photo, grid)
+        name, crops = self.inputs.name_of(item.path).with_suffix(""), cut_cells(photo, grid)
         self.source.warnings += [f"{item.path}: {doubt}" for doubt in grid.doubts]
         if dark := int(np.sum(crops.brightness < _DARK)):
             self.source.warnings.append(
@@ -111,10 +111,10 @@ class Surveyor:
             file, cell = self.found.scratch / f"{digest([str(item.path), cell_name])}.png", crops.cells[index]
             file.write_bytes(encode(np.rint(cell * (255 / cell.max())).astype(np.uint8)))
             row = self._whereabouts(item) | {"name": cell_name, "module": module}
-            yield Cell(file, Fingerprint.of(read_image(file)), row)
+            yield ImportedCell(file, Fingerprint.of(read_image(file)), row)
 
     def _whereabouts(self, item: Item) -> dict[str, Any]:
-        name, pattern = self.upload.name_of(item.path), self.options.module_pattern
+        name, pattern = self.inputs.name_of(item.path), self.options.module_pattern
         named = names.module_of(name, pattern)
         module, wafer = (named or item.module) if pattern else (item.module or named), item.wafer
         if (known := elpv_row_of(item.path)) is not None:

@@ -38,15 +38,15 @@ def read_text(path: Path, encoding: str | None = None, matches: Callable[[str], 
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
 
-    readings = {}
+    decoded = {}
     for code_page in _CODE_PAGES if not (marked or encoding) else []:
         with suppress(UnicodeDecodeError):
-            readings[code_page] = content.decode(code_page)
-    counts = {code_page: matches(text) for code_page, text in readings.items()}
+            decoded[code_page] = content.decode(code_page)
+    counts = {code_page: matches(text) for code_page, text in decoded.items()}
     if counts and max(counts.values()) > min(counts.values()):
-        return readings[max(counts, key=counts.__getitem__)]
-    if "cp1252" in readings and not _GARBLED.search(readings["cp1252"]):
-        return readings["cp1252"]
+        return decoded[max(counts, key=counts.__getitem__)]
+    if "cp1252" in decoded and not _GARBLED.search(decoded["cp1252"]):
+        return decoded["cp1252"]
     raise ElscopeError(
         f"{path}, row {line}: the text's encoding is unclear. Save it as UTF-8, or give --encoding, such as gb18030."
     )

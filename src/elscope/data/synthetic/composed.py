@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from elscope.data.manifest import Manifest
-from elscope.imaging.cell import levelled, prepare, resize
+from elscope.imaging.cell import normalise_exposure, prepare, resize
 from elscope.imaging.read import read_image
 
 _TILE = 64
@@ -63,7 +63,7 @@ def photograph(module: np.ndarray, boxes: np.ndarray, size: int, rng: np.random.
 
     quadrangles = cv2.perspectiveTransform(boxes[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 4, 2).copy(), warp)
     return Scene(
-        levelled(image.clip(0).astype(np.float32)),
+        normalise_exposure(image.clip(0).astype(np.float32)),
         np.hstack([quadrangles.min(axis=1), quadrangles.max(axis=1)]),
     )
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 
-def redesign(
+def vary_design(
     cell: np.ndarray, mask: np.ndarray, widest_chamfer: float, rng: np.random.Generator, busbar: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The cell with some of: more busbars, a cut, wider gaps and chamfers, uneven light.
@@ -15,7 +15,7 @@ def redesign(
     New busbars get the index `busbar` in the mask.
     """
     size = len(cell)
-    if rng.random() < 0.15:  # two half-cut cells, as `Framing` puts them side by side
+    if rng.random() < 0.15:  # two half-cut cells, as `Orientation` puts them side by side
         cell, mask = np.roll(cell, size // 2, axis=1), np.roll(mask, size // 2, axis=1)
         rim = _gaps(size, widest_chamfer, rng)
     else:

@@ -9,31 +9,31 @@ import numpy as np
 from pycocotools import mask as run_lengths
 
 from elscope.data.importing import shapes
-from elscope.data.importing.inputs import UnclearError, Upload, noting
+from elscope.data.importing.inputs import Inputs, UnclearError, noting
 from elscope.data.importing.names import split_named
 from elscope.data.importing.source import Drawing, Item, Region, Shape, Source
 from elscope.data.importing.text import read_json
 from elscope.errors import ImageError
 
 
-def read_coco(upload: Upload) -> Source | None:
-    documents = {path: read_json(path, upload.options.encoding) for path in upload.files(".json")}
+def read_coco(inputs: Inputs) -> Source | None:
+    documents = {path: read_json(path, inputs.options.encoding) for path in inputs.files(".json")}
     documents = {
         path: one for path, one in documents.items() if isinstance(one, dict) and isinstance(one.get("images"), list)
     }
     source = Source("coco")
     for path, document in documents.items():
         with noting(source, str(path)):
-            _read(path, document, upload, source)
+            _read(path, document, inputs, source)
     return source if documents else None
 
 
-def _read(path: Path, document: dict[str, Any], upload: Upload, source: Source) -> None:
+def _read(path: Path, document: dict[str, Any], inputs: Inputs, source: Source) -> None:
     classes = {str(category["id"]): str(category["name"]) for category in document.get("categories", [])}
     entries, items = {str(image["id"]): image for image in document["images"]}, {}
     for key, entry in entries.items():
         with noting(source, f"{path}, image {key}"):
-            found = upload.images.find(entry["file_name"], path)
+            found = inputs.images.find(entry["file_name"], path)
             items[key] = Item(found, module=str(entry.get("module") or ""), split=split_named(path.stem))
             if "annotations" in document:  # a test set's file has none, and says nothing of defects
                 items[key].names, items[key].regions = set(), []

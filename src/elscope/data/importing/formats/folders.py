@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from elscope.data.importing.inputs import Upload
+from elscope.data.importing.inputs import Inputs
 from elscope.data.importing.names import UNLABELLED, split_named, state_of, tidy, words
 from elscope.data.importing.source import Item, Source
 from elscope.errors import ImageError
@@ -14,16 +14,16 @@ _CONTAINERS = {"images", "image", "img", "imgs", "jpegimages", "cells", "photos"
 _NUMBERED = re.compile(r"\d")
 
 
-def read_class_folders(upload: Upload) -> Source | None:
+def read_class_folders(inputs: Inputs) -> Source | None:
     """The classes are on the level that has a folder such as `good`, or else on the first with plain words."""
-    folders = {path: _telling_folders(upload, path) for path in upload.images.paths}
+    folders = {path: _telling_folders(inputs, path) for path in inputs.images.paths}
     depth = max(map(len, folders.values()), default=0)
     levels = [{parts[level] for parts in folders.values() if level < len(parts)} for level in range(depth)]
     stated = [level for level, names in enumerate(levels) if _name_states(names)]
     worded = [level for level, names in enumerate(levels) if len(names) > 1 and not all(map(_NUMBERED.search, names))]
-    if upload.options.format == "class-folders":
+    if inputs.options.format == "class-folders":
         worded = worded or list(range(depth))
-    elif _shows_modules(upload):  # sorted by site or by day
+    elif _shows_modules(inputs):  # sorted by site or by day
         worded = []
     if not (stated or worded):
         return None
@@ -37,18 +37,18 @@ def read_class_folders(upload: Upload) -> Source | None:
     return source
 
 
-def read_plain_folder(upload: Upload) -> Source | None:
+def read_plain_folder(inputs: Inputs) -> Source | None:
     """Cells in numbered folders are taken for a module per folder."""
-    folders = {path: "/".join(_telling_folders(upload, path)) for path in upload.images.paths}
+    folders = {path: "/".join(_telling_folders(inputs, path)) for path in inputs.images.paths}
     are_modules = len(set(folders.values())) > 1 and all(map(_NUMBERED.search, folders.values()))
     items = [Item(path, module=folder if are_modules else "") for path, folder in folders.items()]
-    return Source("folder", items) if items and (upload.path.is_dir() or [upload.path] == list(folders)) else None
+    return Source("folder", items) if items and (inputs.path.is_dir() or [inputs.path] == list(folders)) else None
 
 
-def _telling_folders(upload: Upload, path: Path) -> list[str]:
+def _telling_folders(inputs: Inputs, path: Path) -> list[str]:
     return [
         part
-        for part in upload.name_of(path).parent.parts
+        for part in inputs.name_of(path).parent.parts
         if not all(word in _CONTAINERS or split_named(word) for word in words(part) or [part])
     ]
 
@@ -58,11 +58,11 @@ def _name_states(names: set[str]) -> bool:
     return any(state_of(name) not in (None, UNLABELLED) for name in names - {"1"})
 
 
-def _shows_modules(upload: Upload) -> bool:
-    if upload.options.kind != "auto" or not upload.images.paths:
-        return upload.options.kind == "module"
+def _shows_modules(inputs: Inputs) -> bool:
+    if inputs.options.kind != "auto" or not inputs.images.paths:
+        return inputs.options.kind == "module"
     try:
-        layout = upload.options.layout or locate_cells(read_image(upload.images.paths[0])).layout
+        layout = inputs.options.layout or locate_cells(read_image(inputs.images.paths[0])).layout
     except ImageError:
         return False
     return min(layout) >= 3

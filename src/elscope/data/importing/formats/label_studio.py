@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from elscope.data.importing import shapes
-from elscope.data.importing.inputs import UnclearError, Upload, noting
+from elscope.data.importing.inputs import Inputs, UnclearError, noting
 from elscope.data.importing.names import GOOD
 from elscope.data.importing.source import Drawing, Item, Region, Shape, Source
 from elscope.data.importing.text import read_json
@@ -24,13 +24,13 @@ _PERCENT = (100, 100)
 _UPLOAD_PREFIX = re.compile(r"(?<![^/])[0-9a-f]{8}-(?=[^/]*$)")  # which Label Studio gives to uploaded files
 
 
-def read_label_studio(upload: Upload) -> Source | None:
+def read_label_studio(inputs: Inputs) -> Source | None:
     source, found_any = Source("label-studio"), False
-    for path in upload.files(".json"):
-        for number, task in enumerate(tasks_in(path, upload.options.encoding), 1):
+    for path in inputs.files(".json"):
+        for number, task in enumerate(tasks_in(path, inputs.options.encoding), 1):
             found_any = True
             with noting(source, f"{path}, task {task.get('id', number)}"):
-                source.items.append(_item(task, upload, path))
+                source.items.append(_item(task, inputs, path))
                 source.offered = task["data"].get(CLASSES_KEY, source.offered)
     return source if found_any else None
 
@@ -43,9 +43,9 @@ def tasks_in(path: Path, encoding: str | None = None) -> list[Task]:
     return [entry for entry in entries if isinstance(entry.get("data"), dict)]
 
 
-def _item(task: Task, upload: Upload, path: Path) -> Item:
+def _item(task: Task, inputs: Inputs, path: Path) -> Item:
     data = task["data"]
-    item = Item(_image(data, upload, path), module=str(data.get("module") or ""))
+    item = Item(_image(data, inputs, path), module=str(data.get("module") or ""))
     # Predictions are not labels. Of several annotations, the ground truth or else the latest counts.
     done = [one for one in task.get("annotations") or [] if not one.get("was_cancelled")]
     if not done:
@@ -62,7 +62,7 @@ def _item(task: Task, upload: Upload, path: Path) -> Item:
     return item
 
 
-def _image(data: dict[str, Any], upload: Upload, path: Path) -> Path:
+def _image(data: dict[str, Any], inputs: Inputs, path: Path) -> Path:
     """Addresses only lend their file names: nothing is fetched."""
     texts = [data[key] for key in (CELL_KEY, "image", *data) if isinstance(data.get(key), str)]
     names = [re.sub(r"\?.*", "", unquote(text).rpartition("?d=")[2]) for text in texts if not text.startswith("data:")]
@@ -70,7 +70,7 @@ def _image(data: dict[str, Any], upload: Upload, path: Path) -> Path:
         raise UnclearError("it names no image file")
     spellings = [spelling for name in names for spelling in (name, _UPLOAD_PREFIX.sub("", name))]
     spellings += [spelling.replace("_", " ") for spelling in spellings]  # uploading turns spaces into _
-    return upload.images.find(next(filter(upload.images.knows, spellings), names[0]), path)
+    return inputs.images.find(next(filter(inputs.images.knows, spellings), names[0]), path)
 
 
 def _regions(result: dict[str, Any], results: list[dict[str, Any]]) -> Iterator[Region]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps
 
-from elscope.data.importing.inputs import UnclearError, Upload, image_stem, noting
+from elscope.data.importing.inputs import Inputs, UnclearError, image_stem, noting
 from elscope.data.importing.legend import UCF_EL, Legend, Value, find_legend
 from elscope.data.importing.names import GOOD, IGNORED, state_of, words
 from elscope.data.importing.source import Item, Region, Shape, Source
@@ -25,18 +25,18 @@ class MaskFile:
     palette: list[int]
 
 
-def read_mask_files(upload: Upload) -> Source | None:
-    if not upload.masks:
+def read_mask_files(inputs: Inputs) -> Source | None:
+    if not inputs.masks:
         return None
     _values_of.cache_clear()  # a flow may meet another file under the same name
-    source, legend = Source("masks"), find_legend(upload)
-    if any(path.stem.startswith("Annotated_") for path in upload.masks):
+    source, legend = Source("masks"), find_legend(inputs)
+    if any(path.stem.startswith("Annotated_") for path in inputs.masks):
         source.format, legend = "ucf-el", legend or UCF_EL
-    elif any(path.parent.name.startswith(("el_masks_", "masks_coded_")) for path in upload.masks):
+    elif any(path.parent.name.startswith(("el_masks_", "masks_coded_")) for path in inputs.masks):
         source.format = "csb"
 
     masks = {}
-    for image, paths in _by_image(upload, source).items():
+    for image, paths in _by_image(inputs, source).items():
         with noting(source, str(paths[0])):
             masks[image] = _open(_preferred(image, paths))
     names = _name_values(list(masks.values()), legend, source)
@@ -46,11 +46,11 @@ def read_mask_files(upload: Upload) -> Source | None:
     return source
 
 
-def _by_image(upload: Upload, source: Source) -> dict[Path, list[Path]]:
+def _by_image(inputs: Inputs, source: Source) -> dict[Path, list[Path]]:
     found = defaultdict(list)
-    for path in upload.masks:
+    for path in inputs.masks:
         with noting(source, str(path)):
-            found[upload.images.find(image_stem(path), path)].append(path)
+            found[inputs.images.find(image_stem(path), path)].append(path)
     return found
 
 

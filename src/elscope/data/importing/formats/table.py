@@ -6,7 +6,7 @@ from typing import Literal
 
 from elscope.data.importing import sheets
 from elscope.data.importing.columns import WAFERS, Columns, as_flag, as_number, find_columns
-from elscope.data.importing.inputs import UnclearError, Upload
+from elscope.data.importing.inputs import Inputs, UnclearError
 from elscope.data.importing.names import DEFECTIVE, GOOD, split_named, split_of, state_of, tidy
 from elscope.data.importing.source import Item, Source
 from elscope.imaging.read import SUFFIXES
@@ -17,23 +17,23 @@ _BETWEEN_CLASSES = re.compile(r"[;,|]|(?<=\w)\s*\+")
 _NO_VALUE = {"", "-", "?", "na", "n/a", "nan", "null", "#n/a"}
 
 
-def read_tables(upload: Upload) -> Source | None:
+def read_tables(inputs: Inputs) -> Source | None:
     def names_image(cell: str) -> bool:
-        return upload.images.knows(cell) or (not re.search("[;,|\t]", cell) and Path(cell).suffix.lower() in SUFFIXES)
+        return inputs.images.knows(cell) or (not re.search("[;,|\t]", cell) and Path(cell).suffix.lower() in SUFFIXES)
 
     source, items, found_any = Source("table"), dict[Path, tuple[Item, str]](), False
-    for path in upload.files(*sheets.SUFFIXES):
+    for path in inputs.files(*sheets.SUFFIXES):
         for rows in sheets.read_sheets(
-            path, upload.options.encoding, lambda cell: names_image(cell) + upload.images.knows(cell)
+            path, inputs.options.encoding, lambda cell: names_image(cell) + inputs.images.knows(cell)
         ):
-            table = find_columns(rows, names_image, upload.options.renames)
+            table = find_columns(rows, names_image, inputs.options.renames)
             if not table or not _is_informative(table[0], path):
                 continue
             found_any, (columns, body) = True, table
             contents = {column: _content_of(body, column) for column in columns.labels}
             for row in body:
                 try:
-                    if item := _item(row, columns, contents, upload, path):
+                    if item := _item(row, columns, contents, inputs, path):
                         _gather(items, item, row.place)
                 except UnclearError as error:
                     source.errors.append(f"{row.place}: {error}")
@@ -57,9 +57,9 @@ def _content_of(body: list[sheets.Row], column: int) -> Content:
     return "class numbers" if all(number.is_integer() for number in numbers) and max(numbers) > 1 else "probabilities"
 
 
-def _item(row: sheets.Row, columns: Columns, contents: dict[int, Content], upload: Upload, table: Path) -> Item | None:
+def _item(row: sheets.Row, columns: Columns, contents: dict[int, Content], inputs: Inputs, table: Path) -> Item | None:
     reference = row.at(columns.file)
-    if row.cells[0].startswith("#") and not upload.images.knows(reference):
+    if row.cells[0].startswith("#") and not inputs.images.knows(reference):
         return None
     if any("\n" in row.at(column) for column in (columns.file, *columns.labels)):
         raise UnclearError("a quotation mark is left open, here or in a row above")
@@ -67,7 +67,7 @@ def _item(row: sheets.Row, columns: Columns, contents: dict[int, Content], uploa
         raise UnclearError("the row has values, but no file name")
     if any(columns.headings) and any(row.cells[max(i for i, name in enumerate(columns.headings) if name) + 1 :]):
         raise UnclearError("the row has more fields than the header. Quote a value that holds the separator.")
-    item = Item(upload.images.find(reference, table), module=row.at(columns.module))
+    item = Item(inputs.images.find(reference, table), module=row.at(columns.module))
     item.split = split_named(row.at(columns.split)) or split_of(PureWindowsPath(table.name, "_"))
     if row.at(columns.split) and not split_named(row.at(columns.split)):
         raise UnclearError(f"the split {row.at(columns.split)!r} is not train, val or test")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from elscope.data.importing import shapes
-from elscope.data.importing.inputs import UnclearError, Upload, noting
+from elscope.data.importing.inputs import Inputs, UnclearError, noting
 from elscope.data.importing.names import IGNORED, split_named, words
 from elscope.data.importing.sheets import read_sheets
 from elscope.data.importing.source import Item, Region, Source
@@ -23,11 +23,11 @@ _UCF_GROUPS = {
 }
 
 
-def read_via(upload: Upload) -> Source | None:
+def read_via(inputs: Inputs) -> Source | None:
     source, items, spoilt = Source("via"), dict[str, Item](), set()
-    for path in upload.files(".csv"):
+    for path in inputs.files(".csv"):
         (rows,) = read_sheets(
-            path, upload.options.encoding, lambda cell: _heading(cell) == _SHAPE or upload.images.knows(cell)
+            path, inputs.options.encoding, lambda cell: _heading(cell) == _SHAPE or inputs.images.knows(cell)
         )
         top = next((index for index, row in enumerate(rows) if _SHAPE in map(_heading, row.cells)), None)
         for row in rows[top + 1 :] if top is not None else []:
@@ -36,7 +36,7 @@ def read_via(upload: Upload) -> Source | None:
             if name not in spoilt:
                 spoilt.add(name)  # until this row has been read
                 with noting(source, row.place):
-                    _add_row(items, fields, upload, path, source)
+                    _add_row(items, fields, inputs, path, source)
                     spoilt.remove(name)
     source.items = [item for name, item in items.items() if name not in spoilt]
     return source if items or spoilt else None
@@ -46,13 +46,13 @@ def _heading(cell: str) -> str:
     return "_".join(words(cell))
 
 
-def _add_row(items: dict[str, Item], fields: dict[str, str], upload: Upload, path: Path, source: Source) -> None:
+def _add_row(items: dict[str, Item], fields: dict[str, str], inputs: Inputs, path: Path, source: Source) -> None:
     shape, attributes = (json.loads(fields.get(key) or "{}") for key in (_SHAPE, _ATTRIBUTES))
     if "Defect_Class" in attributes:
         source.format = "ucf-el"
         source.renames = {name: group for group, names in _UCF_GROUPS.items() for name in names}
     if (name := fields["filename"]) not in items:
-        items[name] = Item(upload.images.find(name, path), set(), regions=[], split=split_named(path.stem))
+        items[name] = Item(inputs.images.find(name, path), set(), regions=[], split=split_named(path.stem))
     if shape:
         item, region = items[name], _region(_class_of(attributes), shape)
         item.names, item.regions = {*(item.names or ()), region.name}, [*(item.regions or ()), region]

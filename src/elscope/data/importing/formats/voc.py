@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from elscope.data.importing import shapes
-from elscope.data.importing.inputs import Images, UnclearError, Upload, noting
+from elscope.data.importing.inputs import ImageIndex, Inputs, UnclearError, noting
 from elscope.data.importing.names import split_named
 from elscope.data.importing.source import Item, Region, Source
 from elscope.data.importing.text import read_text
@@ -17,16 +17,16 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _SIDES = ("xmin", "ymin", "xmax", "ymax")
 
 
-def read_voc(upload: Upload) -> Source | None:
-    source, splits = Source("voc"), _image_sets(upload)
-    for path in upload.files(".xml"):
+def read_voc(inputs: Inputs) -> Source | None:
+    source, splits = Source("voc"), _image_sets(inputs)
+    for path in inputs.files(".xml"):
         with noting(source, str(path)):
-            root = parse(path, upload.options.encoding)
+            root = parse(path, inputs.options.encoding)
             if root.tag.rpartition("}")[2].lower() != "annotation":
                 continue
             # The stated <size> is often wrong, and the boxes are in the image's own pixels all the same.
             regions = [_region(entry, number) for number, entry in enumerate(root.iterfind("{*}object"), 1)]
-            item = Item(image_of(path, root, upload.images), {region.name for region in regions}, regions=regions)
+            item = Item(image_of(path, root, inputs.images), {region.name for region in regions}, regions=regions)
             item.split = splits.get(path.stem, "")
             if root.findtext("{*}source/{*}annotation") == "silver":
                 item.origin = "silver"
@@ -43,7 +43,7 @@ def parse(path: Path, encoding: str | None = None) -> Element:
         raise UnclearError(str(error).removeprefix(str(path)).lstrip(",: ")) from None
 
 
-def image_of(path: Path, root: Element, images: Images) -> Path:
+def image_of(path: Path, root: Element, images: ImageIndex) -> Path:
     """The file's own name comes first: <filename> is stale once images have been renamed."""
     named = root.findtext("{*}filename", "").strip()
     return images.find(path.stem if images.knows(path.stem) or not named else named, path)
@@ -68,8 +68,8 @@ def _region(entry: Element, number: int) -> Region:
     return Region(name, shapes.box(left, top, right, bottom), is_box=True)
 
 
-def _image_sets(upload: Upload) -> dict[str, str]:
+def _image_sets(inputs: Inputs) -> dict[str, str]:
     """trainval.txt is read first, so that val.txt has the last word."""
-    lists = [path for path in upload.files(".txt") if "ImageSets" in path.parts and "_" not in path.stem]
+    lists = [path for path in inputs.files(".txt") if "ImageSets" in path.parts and "_" not in path.stem]
     lists.sort(key=lambda path: path.stem != "trainval")
     return {stem.strip(): split_named(path.stem) for path in lists for stem in read_text(path).splitlines()}
