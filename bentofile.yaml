@@ -1,4 +1,4 @@
-# `bentoml build` packs the service with the exported champions. It needs no torch, DVC or MLflow.
+# `bentoml build` packs the service with the exported champions, or else the starter. It needs no torch, DVC or MLflow.
 service: elscope.serving.service:Elscope
 description: Finds defects in electroluminescence images of solar cells and modules. POST /predict.
 include:
@@ -18,3 +18,4 @@ python:
     - pydantic>=2.12
     - pyyaml>=6
     - scipy>=1.13
+    - tqdm>=4.66

@@ -10,13 +10,12 @@ from elscope.annotation.annotators import AutoencoderAnnotator
 from elscope.annotation.outlines import polygons_of
 from elscope.config import load_params
 from elscope.data.elpv import packaged_elpv
-from elscope.evaluation.cells import surely_labelled
 from elscope.evaluation.intervals import auroc_with_interval
 from elscope.inference.model import Model
 
 annotator = AutoencoderAnnotator(Model(Path("runs/autoencoder/elpv/model")), load_params().annotation)
 for split in ("val", "test"):
-    cells = surely_labelled(packaged_elpv().split(split))
+    cells = packaged_elpv().split(split).surely_labelled()
     started = time.perf_counter()
     polygons = [polygons_of(annotator(path).mask, annotator.classes) for path in cells.paths()]
     print(

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from elscope.errors import ElscopeError
+from elscope.inference.champions import models_folder
 from elscope.imaging.folders import find_images
 from elscope.imaging.grid import Layout
 from elscope.imaging.grid.locate import Kind
@@ -54,7 +55,7 @@ def fan_out(runner: DaskTaskRunner, work: ResumableBatch, jobs: list[Job], chunk
 def inspect_folder(
     folder: Path,
     out: Path,
-    models: Path = Path("models"),
+    models: Path | None = None,
     settings: Path | None = None,
     kind: Kind = "auto",
     layout: str | None = None,
@@ -64,7 +65,7 @@ def inspect_folder(
     chunk: int = 20,
 ) -> None:
     batch = Batch(out.resolve(), kind, Layout.parse(layout) if layout else None, not no_pictures)
-    work = ResumableBatch.of(batch, models.resolve(), Settings.read(settings and settings.resolve()))
+    work = ResumableBatch.of(batch, models_folder(models).resolve(), Settings.read(settings and settings.resolve()))
     jobs = list(with_picture_names(find_images([folder.resolve()])))
     waiting = [job for job in jobs if not work.is_done(job)]
     get_run_logger().info("%d images, of which %d are still to be inspected", len(jobs), len(waiting))
@@ -89,7 +90,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Inspect a folder on Dask.")
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", required=True, type=Path)
-    parser.add_argument("--models", type=Path, default=Path("models"))
+    parser.add_argument("--models", type=Path, help="default: models, or else the starter")
     parser.add_argument("--settings", type=Path)
     parser.add_argument("--kind", choices=get_args(Kind), default="auto")
     parser.add_argument("--layout", metavar="ROWSxCOLS")

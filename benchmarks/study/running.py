@@ -14,7 +14,7 @@ from elscope import paths
 from elscope.config import Params, load_params
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest
-from elscope.evaluation.cells import CellPredictions, surely_labelled
+from elscope.evaluation.cells import CellPredictions
 from elscope.evaluation.intervals import auroc_with_interval, bootstrap
 from elscope.files import write_text
 from elscope.inference.champions import INDEX_FILE, Champion, Champions
@@ -64,7 +64,7 @@ def _data(kind):
     if kind == "few":
         cells = cells.where(cells.rows.groupby(["split", "label"]).cumcount() < 8)
     if kind == "random":  # val, for the threshold, comes out of the paper's 80%
-        rows = surely_labelled(cells).rows.assign(split="train")
+        rows = cells.surely_labelled().rows.assign(split="train")
         strata = rows["wafer"] + rows["label"].astype(str)
         rest, test = train_test_split(rows.index, test_size=0.2, stratify=strata, random_state=0)
         _, val = train_test_split(rest, test_size=0.1, stratify=strata[rest], random_state=0)
@@ -98,7 +98,7 @@ def _row(trial, record, model, cells):
 
 
 def _intervals(classifier, cells, trial):
-    test = surely_labelled(cells.split("test"))
+    test = cells.split("test").surely_labelled()
     evidence, calibration = CellPredictions.gather(test, classifier), classifier.spec.calibration
     groups = test.rows["module" if trial.data == "modules" else "image"]
     # The default threshold prefers false alarms to misses. A paper's accuracy is at even odds.

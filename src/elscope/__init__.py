@@ -1,11 +1,33 @@
-"""Find defects in electroluminescence images of solar cells and modules."""
+"""Find defects in electroluminescence images of solar cells and modules.
+
+>>> from elscope import Inspector
+>>> Inspector().inspect("module.jpg").result.verdict
+"""
 
 import os
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from elscope.moved import MovedModules
 
-sys.meta_path.append(MovedModules())  # type: ignore[arg-type]
+if TYPE_CHECKING:
+    from elscope.errors import ImageError
+    from elscope.inspection.inspector import Inspector
+    from elscope.inspection.result import Result
+    from elscope.inspection.settings import Settings
+
+__all__ = ["ImageError", "Inspector", "Result", "Settings"]
+__version__ = "0.2.0"
+
+_HOMES = {
+    "ImageError": "errors",
+    "Inspector": "inspection.inspector",
+    "Result": "inspection.result",
+    "Settings": "inspection.settings",
+}
+
+sys.meta_path.append(MovedModules())
 
 # Nothing phones home. Each library reads its switch on import, so they are set before any is loaded.
 _NO_TELEMETRY = {
@@ -22,3 +44,14 @@ _NO_TELEMETRY = {
 }
 for _name, _value in _NO_TELEMETRY.items():
     os.environ.setdefault(_name, _value)
+
+
+def __getattr__(name: str) -> Any:
+    """The public names load on first use, so that `elscope --help` need not wait for NumPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'elscope' has no attribute {name!r}")
+    return getattr(import_module(f"elscope.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from elscope import __version__
 from elscope.commands import importing, inspecting, labelling, managing
 from elscope.commands.servers import LOOPBACK
 from elscope.errors import without_traceback
@@ -19,6 +20,7 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="elscope", description="Find defects in EL images of solar cells and modules."
     )
+    parser.add_argument("--version", action="version", version=f"elscope {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for add in (_add_inspecting, _add_importing, _add_labelling, _add_managing):
         add(commands)
@@ -29,7 +31,8 @@ def main(argv: list[str] | None = None) -> None:
 
 def _add_inspecting(commands: Any) -> None:
     inspect = _command(commands, inspecting.inspect, "inspect images: results, tables, pictures and a report")
-    inspect.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
+    inspect.add_argument("paths", nargs="*", type=Path, metavar="PATH", help="files or folders")
+    inspect.add_argument("--example", action="store_true", help="inspect the drawn module that the package holds")
     inspect.add_argument("--out", required=True, type=Path, metavar="DIR")
     inspect.add_argument("--kind", choices=_KINDS, default="auto")
     inspect.add_argument("--layout", metavar="ROWSxCOLS", help="the module's cells, such as 6x10")
@@ -40,7 +43,7 @@ def _add_inspecting(commands: Any) -> None:
     serve.add_argument("--host", default=LOOPBACK)
 
     for command in (inspect, serve):
-        command.add_argument("--models", type=Path, default=Path("models"), metavar="DIR", help="default: models")
+        command.add_argument("--models", type=Path, metavar="DIR", help="default: models, or else the starter")
         command.add_argument("--settings", type=Path, metavar="FILE", help="default: inspection.yaml, if present")
 
     calibrate = _command(commands, inspecting.calibrate, "measure a lens on checkerboard photos")
@@ -58,6 +61,9 @@ def _add_importing(commands: Any) -> None:
     add.add_argument("--skip-bad", action="store_true", help="leave out the images that have errors")
     add.add_argument("--credit", default="", metavar="TEXT", help="who made the data, for the model cards")
     add.add_argument("--licence", default="", metavar="TEXT")
+    fetch = _command(data, importing.fetch, "bring a public data set into the workspace, and version it with DVC")
+    fetch.add_argument("name", choices=["csb"])
+    fetch.add_argument("--from", dest="source", metavar="FOLDER|URL", help="default: its public repository")
     for command in (check, add):
         option = command.add_argument
         option("path", type=Path, metavar="PATH", help="a folder, or a file of labels")
@@ -94,6 +100,8 @@ def _add_managing(commands: Any) -> None:
     init = _command(commands, managing.init, "make a new workspace")
     init.add_argument("folder", type=Path, metavar="DIR")
     init.add_argument("--profile", choices=_PROFILES, default="default")
+
+    _command(commands, managing.upgrade, "give a workspace from an earlier release this one's stages and flows")
 
     _command(commands, managing.profile, "switch params.yaml to a profile").add_argument("name", choices=_PROFILES)
     preset = _command(commands, managing.preset, "set the classifier in params.yaml to a paper's")

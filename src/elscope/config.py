@@ -73,13 +73,19 @@ class Training(Section):
 class CellHeadParams(Section):
     """The three shares are of the defective half of its cells."""
 
-    cells_per_batch: Annotated[int, Field(ge=2)] = 6
-    weight: PositiveFloat = 0.5
+    cells_per_batch: Annotated[int, Field(ge=2)] = 4
+    weight: PositiveFloat = 0.3
     implanted_share: Annotated[float, Field(ge=0, le=0.3)] = 0.15
     blemished_share: Annotated[float, Field(ge=0, le=0.3)] = 0
     degraded_share: Annotated[float, Field(ge=0, le=0.3)] = 0.1
     unsure_floor: Share = 0.6
-    miss_cost: PositiveFloat = 2
+
+
+class SegmenterTraining(Training):
+    augmentation: Literal["elscope", "cameras"] = "elscope"
+    implanted_share: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    good_share: Annotated[float, Field(ge=0, le=0.25)] = 0
+    cell_head: CellHeadParams | None = None
 
 
 class SegmenterParams(Section):
@@ -90,11 +96,7 @@ class SegmenterParams(Section):
     other_designs: Share
     dice_weight: NonNegativeFloat
     false_alarms: Share
-    augmentation: Literal["elscope", "cameras"] = "elscope"
-    implanted_share: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    good_share: Annotated[float, Field(ge=0, le=0.25)] = 0
-    cell_head: CellHeadParams | None = None
-    training: Training
+    training: SegmenterTraining
 
     @model_validator(mode="after")
     def _crop_fits(self) -> Self:
@@ -223,8 +225,8 @@ class Params(Section):
     def _both_jobs_are_trained(self) -> Self:
         if not self.sweep.segmenter.methods:
             raise ValueError("sweep.segmenter.methods is empty")
-        if not (self.sweep.classifier.methods or self.segmenter.cell_head):
-            raise ValueError("sweep.classifier.methods is empty, and the segmenter has no cell_head in its place")
+        if not (self.sweep.classifier.methods or self.segmenter.training.cell_head):
+            raise ValueError("sweep.classifier.methods is empty, and segmenter.training has no cell_head in its place")
         return self
 
 

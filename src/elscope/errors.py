@@ -14,7 +14,10 @@ class ElscopeError(Exception):
 
 
 class ImageError(ElscopeError):
-    """One image cannot be inspected. The message gives the cause; the caller adds the file's name."""
+    """One image cannot be inspected: it is unreadable, blank or too large, or its cells cannot be found.
+
+    The message gives the cause, and the caller adds the file's name.
+    """
 
 
 def explain(error: "ValidationError") -> str:

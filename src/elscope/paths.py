@@ -13,3 +13,7 @@ SUMMARY_PLOT = Path("reports/label_efficiency.png")
 SERVED_SCORES = Path("reports/served.json")
 MODELS = Path("models")
 PROMOTION_LOG = Path("tracking/promotion.txt")
+
+
+def run_folder(task: str, method: str, fraction: str, seed: str) -> Path:
+    return RUNS / task / f"{method}-{fraction}-seed{seed}"

@@ -3,7 +3,8 @@
 data.cells_per_module: {default: null, smoke: 4}
 implants.at_least: {default: 600, smoke: 40}
 implants.size: {default: 256, smoke: 128, paper: 288}
-sweep.segmenter.fractions: {default: [0.05, 0.2, 1.0], smoke: [0.5], paper: [0.05, 0.1, 0.2, 1.0]}
+sweep.segmenter.fractions: {default: [0.2, 1.0], smoke: [0.5], paper: [0.05, 0.1, 0.2, 1.0]}
+sweep.classifier.methods: {default: [], paper: [supervised]}
 sweep.classifier.fractions: {default: [0.2, 1.0], smoke: [1.0]}
 
 segmenter.architecture: {default: SlimUnet, paper: DeepLabV3Plus}
@@ -11,16 +12,21 @@ segmenter.backbone.name: {default: tu-efficientnet_lite0, paper: resnet50}
 segmenter.backbone.frozen_convolutions: {default: 9, paper: 0}
 segmenter.backbone.frozen_depthwise: {default: true, paper: false}
 segmenter.size: {default: 256, smoke: 128, paper: 288}  # the nearest to 299 that halves five times
-segmenter.crop: {default: 160, smoke: 96, paper: 224}
+segmenter.crop: {default: 128, smoke: 96, paper: 224}
 segmenter.other_designs: {default: 0.3, paper: 0.0}
-segmenter.dice_weight: {default: 1.0, paper: 0.0}
-segmenter.training.steps: {default: 1200, smoke: 80, paper: 5000}  # 30 epochs of real and implanted images
+segmenter.dice_weight: {default: 2.0, paper: 0.0}
+segmenter.training.steps: {default: 300, smoke: 40, paper: 5000}  # 30 epochs of real and implanted images
 segmenter.training.batch_size: {default: 8, paper: 16}
 segmenter.training.optimizer: {default: adamw, paper: sgd}
 segmenter.training.learning_rate: {default: 0.002, paper: 0.001}
 segmenter.training.weight_decay: {default: 0.01, paper: 0.0001}
 segmenter.training.warmup: {default: 0.05, paper: 0.0}
-segmenter.training.ema: {default: 0.99, paper: 0.996}
+segmenter.training.ema: {default: 0.98, paper: 0.996}
+segmenter.training.augmentation: {default: cameras, paper: elscope}
+segmenter.training.good_share: {default: 0.125, paper: 0.0}
+segmenter.training.cell_head:
+  default: {cells_per_batch: 4, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
+  paper: null
 methods.pvs3.weight: {default: 4.0, paper: 1.5}
 methods.pvs3.positive_threshold: {default: 0.95, paper: 0.6}
 methods.pvs3.negative_threshold: {default: 0.05, paper: 0.2}

@@ -8,6 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from elscope.progress import with_progress
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -18,11 +20,13 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_all_cores(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+def on_all_cores(work: Callable[[Item], Outcome], items: Iterable[Item], title: str = "") -> list[Outcome]:
+    """With a `title`, it shows its progress."""
     items = list(items)
     if len(items) < 2 or threading.current_thread().name.startswith(_POOL):  # it could wait for itself for ever
         return list(map(work, items))
-    return list(_pool().map(work, items))
+    outcomes = _pool().map(work, items)
+    return list(with_progress(outcomes, title, len(items)) if title else outcomes)
 
 
 def overlapped(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:

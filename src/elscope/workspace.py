@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from elscope.files import replacing, write_text
 _PACKAGE = Path(__file__).parent
 # A wheel carries copies of the checkout's files; an editable install reads the originals.
 _TEMPLATE = _PACKAGE / "template" if (_PACKAGE / "template").is_dir() else _PACKAGE.parents[1]
+_USERS_OWN = [".gitattributes", "bentofile.yaml"]  # an upgrade adds them, but keeps those that are there
 _OUTPUTS = ["data", "runs", "models", "reports", "tracking", "checkpoints", "dvc_plots", "inbox"]
 
 
@@ -36,10 +38,9 @@ def create_workspace(folder: Path) -> None:
     if folder.exists() and any(path.name not in (".git", ".venv") for path in folder.iterdir()):
         raise ElscopeError(f"{folder} is not empty")
     folder.mkdir(parents=True, exist_ok=True)
-    for name in ("params.yaml", "bentofile.yaml"):
-        shutil.copyfile(_TEMPLATE / name, folder / name)
-    shutil.copytree(_TEMPLATE / "pipelines", folder / "pipelines", ignore=shutil.ignore_patterns("__pycache__"))
-    write_text(folder / "dvc.yaml", _without_source_deps((_TEMPLATE / "dvc.yaml").read_text(encoding="utf-8")))
+    shutil.copyfile(_TEMPLATE / "params.yaml", folder / "params.yaml")
+    for name, text in _pipeline_files().items():
+        write_text(folder / name, text)
     write_text(folder / ".gitignore", "".join(f"/{name}/\n" for name in [".venv", *_OUTPUTS]) + "__pycache__/\n")
     write_text(folder / "datasets/.gitignore", "")  # DVC wants the folder, and git keeps no empty one
     dvc = [sys.executable, "-m", "dvc"]
@@ -51,6 +52,24 @@ def create_workspace(folder: Path) -> None:
     ):
         if subprocess.run(command, cwd=folder, check=False).returncode:
             raise ElscopeError(f"`{' '.join(command)}` failed in {folder}")
+
+
+def upgrade_workspace() -> list[str]:
+    """Take up this release's stages and flows. Returns a line for each change. params.yaml stays as it is."""
+    if Path("src/elscope").is_dir():
+        raise ElscopeError("this is a checkout of elscope, which `git pull` brings up to date")
+    changes = []
+    for name, text in _pipeline_files().items():
+        if not (path := Path(name)).exists():
+            changes.append(f"{name} is new.")
+        elif path.read_bytes().replace(b"\r\n", b"\n") == text.encode() or name in _USERS_OWN:
+            continue
+        else:
+            earlier = next(one for number in count(1) if not (one := Path(f"{name}.{number}.old")).exists())
+            shutil.copyfile(path, earlier)
+            changes.append(f"{name} is replaced. Your earlier one is {earlier}.")
+        write_text(path, text)
+    return changes
 
 
 def watch_datasets(pipeline: Path = Path("dvc.yaml")) -> None:
@@ -79,6 +98,12 @@ def preset(name: str) -> dict[str, Any]:
     """The values that make the classifier a paper's, or elscope's own again."""
     table = YAML(typ="safe").load(_PACKAGE / "presets.yaml")
     return {f"classifier.{key}": values.get(name, values["elscope"]) for key, values in table.items()}
+
+
+def switch_preset(path: Path, name: str) -> list[str]:
+    """A paper's classifier joins the sweep, if that has none."""
+    is_idle = name != "elscope" and not load_params(path).sweep.classifier.methods
+    return set_params(path, preset(name) | ({"sweep.classifier.methods": ["supervised"]} if is_idle else {}))
 
 
 def widen_sweep(path: Path, fractions: list[float], seeds: list[int]) -> list[str]:
@@ -118,6 +143,12 @@ def set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
         with replacing(path) as draft:
             yaml.dump(params, draft)
     return changes
+
+
+def _pipeline_files() -> dict[str, str]:
+    names = [*_USERS_OWN, *(f"pipelines/{flow.name}" for flow in sorted(_TEMPLATE.glob("pipelines/*.py"))), "dvc.yaml"]
+    texts = {name: (_TEMPLATE / name).read_text(encoding="utf-8") for name in names}
+    return texts | {"dvc.yaml": _without_source_deps(texts["dvc.yaml"])}
 
 
 def _without_source_deps(pipeline: str) -> str:

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from elscope.evaluation.pairing import holds_up
 from scipy.special import expit
 
 from elscope.data.manifest import Manifest
 from elscope.evaluation.boxes import average_precision
 from elscope.evaluation.cells import CellPredictions, calibrate, cheapest_threshold, score_cells
 from elscope.evaluation.masks import choose_thresholds, pixel_scores, score_segmenter
-from elscope.evaluation.pairing import holds_up
 from elscope.inference.model import Calibration, Model
 
 

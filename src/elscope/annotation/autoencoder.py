@@ -18,7 +18,7 @@ from elscope.imaging.read import read_image
 from elscope.inference.disparity import ssim_map
 from elscope.inference.model import SPEC_FILE, Model, ModelSpec
 from elscope.inference.predictions import disparity_of
-from elscope.registry.card import write_card
+from elscope.registry.publishing import publish
 from elscope.registry.record import RunRecord
 from elscope.training.autoencoding import autoencoder_recipe
 from elscope.training.export import export
@@ -37,11 +37,12 @@ def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
     )
     train, window = good.split("train"), annotation.thresholding.ssim_window
 
-    def finish(network: nn.Module, record: RunRecord) -> None:
+    def write(network: nn.Module, record: RunRecord, draft: Path) -> float:
         spec = ModelSpec(task="autoencoder", run_id=record.id, size=size, classes=[annotation.class_name])
-        samples = [prepare(read_image(path), size) for path in train.paths()[:4]]
-        record.export_difference = export(network, spec, folder / "model", samples)
-        model = Model(folder / "model")
+        return export(network, spec, draft, [prepare(read_image(path), size) for path in train.paths()[:4]])
+
+    def score(record: RunRecord) -> None:
+        model = Model(folder / "network")
 
         def similarity(cell: np.ndarray) -> float:
             found = disparity_of(model, cell)
@@ -50,7 +51,7 @@ def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
         for split in ("val", "test"):
             scores = for_each_image(good.split(split), similarity)
             record.metrics[split] = dict.fromkeys(["score", "ssim"], float(np.mean(scores))) if scores else {"score": 0}
-        write_card(folder / "model", record, spec)
+        publish(folder, record, model.spec)
 
     record = new_record(
         GatePass(data_hash=digest(train.paths()), val_hash=digest(good.split("val").paths())),
@@ -65,7 +66,8 @@ def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
     )
     if not (run := Run(folder, record)).is_done():
         alone = params.hardware.model_copy(update={"devices": 1})  # DDP would run the whole command again
-        run.complete(autoencoder_recipe(train, annotation, seed), alone, finish)
+        run.train(autoencoder_recipe(train, annotation, seed), alone, write)
+        score(run.record)
     spec = ModelSpec.read(folder / "model" / SPEC_FILE)
     spec.model_copy(update={"thresholding": annotation.thresholding}).write(folder / "model" / SPEC_FILE)
     return folder / "model"

@@ -19,6 +19,6 @@ def with_silver_masks(dataset: Manifest, annotator: AutoencoderAnnotator | Champ
         mask = np.zeros(read_image(image).shape, np.uint8) if rows["label"][row] == 0 else annotator(image).mask
         return store_mask(renumbered(mask, annotator.classes, classes), dataset.folder)
 
-    rows.loc[open_rows, "mask"] = on_all_cores(annotate, rows.index[open_rows])
+    rows.loc[open_rows, "mask"] = on_all_cores(annotate, rows.index[open_rows], "Drawing masks")
     rows.loc[open_rows, "mask_origin"] = "silver"
     return Manifest(dataset.folder, dataset.description, rows).described(mask_classes=classes)

@@ -1,4 +1,4 @@
-"""data check and data add."""
+"""data check, data add and data fetch."""
 
 import argparse
 import sys
@@ -33,6 +33,21 @@ def add(arguments: argparse.Namespace) -> None:
     print(f"datasets/{name} has {merged.added} new cells, and new labels for {merged.relabelled} that it held.")
     print(f"To train on it, set `name: {name}` under `data:` in params.yaml and run `dvc repro`.")
     print("To keep this version, commit datasets/ with git.")
+
+
+def fetch(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace, watch_datasets
+
+    require_workspace()
+    from elscope.data.fetching import fetch_csb
+
+    cells, remarks = fetch_csb(arguments.source)
+    watch_datasets()
+    centres = cells.rows[cells.rows["source"] == ""]
+    splits = ", ".join(f"{count} {split}" for split, count in centres["split"].value_counts().items())
+    print(f"datasets/csb has {len(centres)} cells ({splits}), and {len(cells) - len(centres)} of their neighbours.")
+    print(*remarks, f"{cells.description.credit}. {cells.description.licence}.", sep="\n")
+    print("To train on it, set `name: [elpv, csb]` under `data:` in params.yaml and run `dvc repro`.")
 
 
 def _options(arguments: argparse.Namespace) -> "Options":

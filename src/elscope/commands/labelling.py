@@ -56,15 +56,16 @@ def export(arguments: argparse.Namespace) -> None:
     from elscope.annotation.review import choose, write_queue
     from elscope.config import load_params
     from elscope.data.datasets import open_dataset
-    from elscope.inference.champions import INDEX_FILE
+    from elscope.inference.champions import STARTER_FOLDER, models_folder
     from elscope.inspection.inspector import Inspector
 
-    dataset = open_dataset(load_params().data.names[-1])
-    inspector = Inspector() if Path("models", INDEX_FILE).exists() else None
+    data = load_params().data
+    dataset = open_dataset(data.names[-1])
+    inspector = Inspector() if data.starter or models_folder() != STARTER_FOLDER else None
     with _replacing_export(arguments.out) as folder:
         picks = choose(dataset, inspector, arguments.count)
         write_queue(dataset, picks, inspector, folder)
-    how = "the champions' doubt and by variety" if inspector else "variety alone, since there is no champion yet"
+    how = "the champions' uncertainty and by variety" if inspector else "variety alone, since there is no champion yet"
     print(f"{len(picks)} cells of {dataset.description.name}, chosen by {how}.")
     print(f"In Label Studio, make a project with config.xml and import tasks.json. Both are in {arguments.out}.")
 

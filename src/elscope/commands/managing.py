@@ -1,4 +1,4 @@
-"""init, profile, preset, ui and rollback."""
+"""init, upgrade, profile, preset, ui and rollback."""
 
 import argparse
 import os
@@ -16,6 +16,13 @@ def init(arguments: argparse.Namespace) -> None:
     print(f"Made a workspace in {arguments.folder}. Run `dvc repro` there, then `elscope serve`.")
 
 
+def upgrade(arguments: argparse.Namespace) -> None:
+    from elscope.workspace import require_workspace, upgrade_workspace
+
+    require_workspace()
+    print("\n".join(upgrade_workspace()) or "The workspace is up to date.")
+
+
 def profile(arguments: argparse.Namespace) -> None:
     from elscope.workspace import switch_profile
 
@@ -25,7 +32,7 @@ def profile(arguments: argparse.Namespace) -> None:
 def preset(arguments: argparse.Namespace) -> None:
     from elscope import workspace
 
-    changes = workspace.set_params(Path("params.yaml"), workspace.preset(arguments.name))
+    changes = workspace.switch_preset(Path("params.yaml"), arguments.name)
     print("\n".join(changes) or f"The classifier is {arguments.name}'s already.")
 
 
@@ -34,13 +41,16 @@ def ui(arguments: argparse.Namespace) -> None:
 
     require_workspace()
     from elscope.registry.store import connect, remote_uri, tracking_uri
+    from elscope.registry.tracking import comparison_page
 
     if (remote_uri() or "").startswith(("http", "databricks")):
         print("The runs are on the server in MLFLOW_TRACKING_URI, which has its own UI.")
         return
-    connect()
+    page = comparison_page(connect())
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # spares eight idle workers
-    become_server(["mlflow", "ui", "--backend-store-uri", tracking_uri(), "--workers", "1"], LOOPBACK, arguments.port)
+    become_server(
+        ["mlflow", "ui", "--backend-store-uri", tracking_uri(), "--workers", "1"], LOOPBACK, arguments.port, page
+    )
 
 
 def rollback(arguments: argparse.Namespace) -> None:
@@ -48,7 +58,7 @@ def rollback(arguments: argparse.Namespace) -> None:
 
     require_workspace()
     from elscope.config import load_params
-    from elscope.stages.promote import changing_champions
+    from elscope.registry.promotion import changing_champions
 
     with changing_champions(load_params()) as registry:
         outcome = registry.roll_back(arguments.task)

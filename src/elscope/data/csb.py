@@ -57,15 +57,15 @@ class Box(NamedTuple):
         return np.s_[self.top : self.bottom, self.left : self.right]
 
 
-def read_csb(source: Path, folder: Path) -> tuple[Manifest, list[str]]:
+def read_csb(source: Path, folder: Path, title: str = "") -> tuple[Manifest, list[str]]:
     """Write the cells of the tiles under `source` to `folder`. Also names the tiles that show no centre cell."""
     source = source / FOLDER if (source / FOLDER).is_dir() else source
     tiles = [tile for tile in sorted(source.glob("el_images_*/*.png")) if not tile.name.startswith(".")]
     tiles = list({tile.name: tile for tile in tiles if not _GENERATED.match(tile.name)}.values())
     if not tiles:
-        raise ElscopeError(f"{source} is not CSB: it has no tiles in folders such as el_images_train")
+        raise ElscopeError(f"{title or source} is not CSB: it has no tiles in folders such as el_images_train")
     (folder / "images").mkdir(parents=True, exist_ok=True)
-    cells = on_all_cores(lambda tile: list(_cells_of(tile, folder)), tiles)
+    cells = on_all_cores(lambda tile: list(_cells_of(tile, folder)), tiles, "Cutting tiles")
     left_out = [tile.name for tile, rows in zip(tiles, cells, strict=True) if not rows]
     return Manifest.of(folder, DESCRIPTION, [row for rows in cells for row in rows]), left_out
 

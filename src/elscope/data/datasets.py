@@ -23,6 +23,8 @@ _SCRATCH = Path(".dvc/tmp")  # on the workspace's disk, where neither git nor DV
 def open_dataset(name: str) -> Manifest:
     if dataset := _existing(name):
         return dataset
+    if name == "csb":
+        raise ElscopeError("CSB is not in this workspace yet: `elscope data fetch csb` brings it")
     known = sorted({"elpv", *(path.stem for path in DATASETS.glob("*.dvc"))})
     raise ElscopeError(f"there is no data set {name!r}, only {', '.join(known)}. `elscope data add` makes one.")
 

@@ -49,6 +49,7 @@ class Description(Stored):
     licence: str = ""
     official_split: bool = False  # then a module may lie on both sides
     boxes_as_masks: bool = False
+    has_starter_masks: bool = False  # which bring the starter's terms with them
     cell_shapes: list[tuple[int, int]] = []  # the heights and widths in which single cells came
 
     @property
@@ -117,6 +118,14 @@ class Manifest:
     def split(self, name: str) -> "Manifest":
         return self.where(self.rows["split"] == name)
 
+    def surely_labelled(self) -> "Manifest":
+        """Labels between 0 and 1 mean that the expert was unsure. They train, but do not judge."""
+        return self.where(self.rows["label"].isin([0, 1]))
+
+    def scored_splits(self) -> list[str]:
+        """A small set may have no labels to spare for test."""
+        return [split for split in ("val", "test") if len(self.split(split).surely_labelled())]
+
     def thinned_to(self, most: int) -> "Manifest":
         """Evenly spread over the rows."""
         return replace(self, rows=self.rows.iloc[:: max(1, -(-len(self) // most))])
@@ -135,6 +144,12 @@ class Manifest:
             if field or label == 0:
                 table[index] = [name in classes_in(field) for name in classes]
         return table
+
+    def drawn_classes(self) -> list[tuple[bool, ...]]:
+        """For each row and mask class, whether the row's mask would show it."""
+        classes = self.description.mask_classes
+        drawn = (classes_in(field) or classes for field in self.rows["drawn_classes"])
+        return [tuple(name in of_row for name in classes) for of_row in drawn]
 
     def digest(self) -> str:
         """Changes with any class, row, image or mask."""

@@ -11,14 +11,16 @@ from elscope.config import DataParams
 from elscope.data.datasets import copied
 from elscope.data.manifest import Description, Manifest, classes_field, classes_in
 from elscope.data.masks import classes_shown, renumbered, store_mask
+from elscope.data.starter_masks import with_starter_masks
 from elscope.data.synthetic import implants
+from elscope.data.synthetic.implanted_set import wants_implants
 from elscope.errors import ElscopeError
 from elscope.imaging.read import read_mask
 
 
 def select(datasets: list[Manifest], params: DataParams, folder: Path) -> Manifest:
     """Copy the chosen parts of `datasets` to `folder`, as one set."""
-    origins = ["human"] if params.masks == "auto" else list(params.masks)
+    origins: list[str] = ["human"] if params.masks == "auto" else list(params.masks)
     description = reduce(Description.joined, (dataset.description for dataset in datasets))
     description = description.model_copy(update=_masks_to_learn(datasets, description, origins, params))
     parts = []
@@ -27,15 +29,10 @@ def select(datasets: list[Manifest], params: DataParams, folder: Path) -> Manife
         own_folder = dataset.description.name if len(datasets) > 1 else ""
         parts.append(_copy_of(chosen, origins, description.mask_classes, folder, own_folder))
     whole = Manifest.of(folder, description, pd.concat(parts))
+    if params.starter and params.masks == "auto":
+        whole = with_starter_masks(whole)
     whole.described(classes=_classes_to_learn(whole)).write()
     return Manifest.read(folder)
-
-
-def wants_implants(params: DataParams, mask_classes: list[str]) -> bool:
-    """By default, implants join people's masks only where those know all three of their classes."""
-    if params.masks == "auto":
-        return set(implants.CLASSES) <= set(mask_classes) or not mask_classes
-    return "implanted" in params.masks
 
 
 def _copy_of(dataset: Manifest, origins: list[str], classes: list[str], folder: Path, own_folder: str) -> pd.DataFrame:

@@ -2,51 +2,56 @@
 
 from pathlib import Path
 
-from elscope.config import ClassifierParams
+from elscope.config import Params
 from elscope.data.manifest import Manifest
 from elscope.evaluation import figures
-from elscope.evaluation.cells import CellPredictions, calibrate, reported_splits, score_cells
-from elscope.evaluation.masks import choose_thresholds, score_segmenter
-from elscope.inference.model import SPEC_FILE, Model
+from elscope.evaluation.cells import CellPredictions, Predictor, calibrate, score_cells
+from elscope.evaluation.masks import choose_thresholds, score_segmenter, trusted_origins
 
 Metrics = dict[str, dict[str, float]]
 
 
-def assess_segmenter(run: Path, cells: Manifest, masked: Manifest, false_alarms: float) -> Metrics:
-    model = Model(run / "model")
-    model.spec.thresholds = choose_thresholds(model, cells.split("val"), false_alarms)
-    model.spec.write(run / "model" / SPEC_FILE)
-    scores = {
-        split: score_segmenter(model, cells.split(split), masked.split(split)) for split in reported_splits(cells)
+def assess(model: Predictor, cells: Manifest, masked: Manifest, params: Params, folder: Path) -> Metrics:
+    """Completes `model.spec`, and draws into `folder`. A network with both jobs gets the mean of both scores."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if model.spec.task == "classifier":
+        return _assess_classifier(model, cells, params, folder)
+    of_masks = _assess_segmenter(model, cells, masked, params.segmenter.false_alarms, folder)
+    if not model.spec.cell_head:
+        return of_masks
+    return {
+        split: of_masks[split]
+        | values
+        | {"cell_score": values["score"], "score": (values["score"] + of_masks[split]["score"]) / 2}
+        for split, values in _assess_classifier(model, cells, params, folder).items()
     }
 
-    (folder := run / "figures").mkdir(exist_ok=True)
-    origin = next(
-        origin for origin in ("human", "implanted", "silver") if origin in set(masked.split("val").rows.mask_origin)
-    )
+
+def _assess_segmenter(
+    model: Predictor, cells: Manifest, masked: Manifest, false_alarms: float, folder: Path
+) -> Metrics:
+    model.spec.thresholds = choose_thresholds(model, cells.split("val"), false_alarms)
+    scores = {split: score_segmenter(model, cells.split(split), masked.split(split)) for split in cells.scored_splits()}
     names = ["background", *model.spec.classes]
+    origin = next(one for one in trusted_origins(masked.split("val")) if f"{one}_miou" in scores["val"].values)
     figures.confusion_figure(scores["val"].confusion, names, f"Pixels of {origin} val masks", folder / "confusion.png")
-    figures.segmenter_examples(model, cells.split("val"), folder / "real_cells.png")
+    figures.segmenter_examples(model.model, cells.split("val"), folder / "real_cells.png")
     return {split: found.values for split, found in scores.items()}
 
 
-def assess_classifier(run: Path, cells: Manifest, params: ClassifierParams) -> Metrics:
-    model = Model(run / "model")
-    evidence = {split: CellPredictions.gather(cells.split(split), model) for split in reported_splits(cells)}
-    val = evidence["val"]
-    model.spec.calibration = calibration = calibrate(val, params.miss_cost, params.good_from)
-    model.spec.thresholds = val.classes.best_thresholds() if val.classes else {}
-    model.spec.write(run / "model" / SPEC_FILE)
-    scores = {split: score_cells(found, calibration) for split, found in evidence.items()}
+def _assess_classifier(model: Predictor, cells: Manifest, params: Params, folder: Path) -> Metrics:
+    found = {split: CellPredictions.gather(cells.split(split), model) for split in cells.scored_splits()}
+    val, spec = found["val"], model.spec.as_classifier
+    spec.calibration = calibration = calibrate(val, params.classifier.miss_cost, params.classifier.good_from)
+    spec.thresholds = val.classes.best_thresholds() if val.classes else {}
+    scores = {split: score_cells(predictions, calibration) for split, predictions in found.items()}
 
-    (folder := run / "figures").mkdir(exist_ok=True)
     probabilities = val.probabilities(calibration)
     if val.has_both_states:
-        figures.confusion_figure(
-            scores["val"].confusion, ["good", "defective"], "Real val cells", folder / "confusion.png"
-        )
+        path = folder / ("cell_confusion.png" if model.spec.cell_head else "confusion.png")
+        figures.confusion_figure(scores["val"].confusion, ["good", "defective"], "Real val cells", path)
         figures.classifier_curves(val, probabilities, folder / "roc_and_calibration.png")
         figures.classifier_mistakes(cells.split("val"), probabilities, folder / "hardest_cells.png")
     if val.classes:
         figures.class_scores(scores["val"].values, cells.description.classes, folder / "classes.png")
-    return {split: found.values for split, found in scores.items()}
+    return {split: one.values for split, one in scores.items()}

@@ -12,8 +12,6 @@ from torchmetrics.detection import MeanAveragePrecision
 from elscope.data.boxes import BoxedPhoto
 from elscope.data.manifest import Manifest
 from elscope.data.synthetic.composed import Composer
-from elscope.evaluation.assessment import Metrics
-from elscope.evaluation.cells import reported_splits
 from elscope.imaging.read import read_image
 from elscope.inference.detector import CellDetector
 
@@ -35,9 +33,10 @@ def average_precision(images: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]
     return {"ap": by_iou.mean().item(), "ap50": by_iou[0].item(), "ap75": by_iou[5].item()}
 
 
-def assess_detector(run: Path, cells: Manifest, photos: list[BoxedPhoto]) -> Metrics:
-    detector, metrics = CellDetector(run / "model"), {}
-    for split in reported_splits(cells):
+def assess_detector(run: Path, cells: Manifest, photos: list[BoxedPhoto]) -> dict[str, dict[str, float]]:
+    detector, metrics = CellDetector(run / "network"), {}
+    (run / "figures").mkdir(exist_ok=True)
+    for split in cells.scored_splits():
         scenes = list(map(Composer(cells.split(split), detector.spec.size).numbered, range(_COMPOSED_MODULES)))
         scores = average_precision((*detector.run(image), boxes) for image, boxes in scenes)
         metrics[split] = {"score": scores["ap"]} | {f"composed_{name}": value for name, value in scores.items()}

@@ -6,21 +6,19 @@ import numpy as np
 from sklearn import metrics
 
 from elscope.data.manifest import Manifest
-from elscope.inference.model import ModelSpec
-from elscope.inference.predictions import classes_of
+from elscope.inference.predictions import Prediction, classes_of
 
 
 @dataclass(frozen=True)
 class ClassPredictions:
-    spec: ModelSpec
-    logits: np.ndarray  # (cells, 1 + the model's classes)
+    found: list[Prediction]
     cells: Manifest
 
     def best_thresholds(self) -> dict[str, float]:
         """For classes that can occur together: the log-odds, midway between two cells, with the best F1."""
-        thresholds = {}
-        for name, (known, truth) in {} if self.spec.exclusive else self._truths().items():
-            logits = self.logits[known, self.spec.classes.index(name)]
+        thresholds, spec = {}, self.found[0].spec.as_classifier
+        for name, (known, truth) in {} if spec.exclusive else self._truths().items():
+            logits = np.array([one.logits[spec.classes.index(name)] for one in self.found])[known]
             levels = np.unique(logits)
             cuts = np.r_[0, (levels[:-1] + levels[1:]) / 2]
             flagged = logits >= cuts[:, None]
@@ -29,14 +27,19 @@ class ClassPredictions:
             )
         return thresholds
 
+    def probabilities(self, defect_probabilities: np.ndarray) -> np.ndarray:
+        """(cells, the data's classes). A champion from other data scores by chance on a class that it lacks."""
+        named = (by_name for by_name, _ in map(classes_of, self.found, defect_probabilities))
+        return np.array([[by_name.get(name, 0) for name in self.cells.description.classes] for by_name in named])
+
     def scores(self, defect_probabilities: np.ndarray, flagged: np.ndarray) -> dict[str, float]:
-        """Per class and as means. A champion from other data scores by chance on a class that it lacks."""
-        named_classes = list(map(classes_of, [self.spec] * len(flagged), self.logits, defect_probabilities))
+        """Per class and as means."""
+        chosen = [names for _, names in map(classes_of, self.found, defect_probabilities)]
+        by_class = dict(zip(self.cells.description.classes, self.probabilities(defect_probabilities).T, strict=True))
         each: dict[str, dict[str, float]] = {}
         all_right = np.ones(len(flagged), bool)
         for name, (known, truth) in self._truths().items():
-            probabilities = np.array([found.get(name, 0) for found, _ in named_classes])[known]
-            named = (flagged & [name in chosen for _, chosen in named_classes])[known]
+            probabilities, named = by_class[name][known], (flagged & [name in names for names in chosen])[known]
             precision, recall, f1, _ = metrics.precision_recall_fscore_support(
                 truth, named, average="binary", zero_division=0
             )

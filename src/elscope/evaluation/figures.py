@@ -1,6 +1,5 @@
-"""The pictures that go with a run, and the summary over runs."""
+"""The pictures that go with a run."""
 
-import math
 from pathlib import Path
 
 import matplotlib
@@ -8,16 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullLocator, PercentFormatter
 from sklearn.calibration import CalibrationDisplay
 from sklearn.metrics import ConfusionMatrixDisplay, RocCurveDisplay
 
-from elscope.data.manifest import ORIGINS, Manifest
-from elscope.evaluation.cells import CellPredictions, surely_labelled
+from elscope.data.manifest import Manifest
+from elscope.evaluation.cells import CellPredictions
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
 from elscope.inference.model import Model
-from elscope.inference.predictions import segment
+from elscope.inference.predictions import predict, segment
 from elscope.reporting.drawing import class_colours, draw_defects
 
 matplotlib.rcParams["text.parse_math"] = False  # a $ in a class's name is text
@@ -42,7 +40,7 @@ def segmenter_examples(segmenter: Model, cells: Manifest, path: Path) -> None:
     colours = class_colours(segmenter.spec.classes)
     for (image, label), (plain, overlay, confidence) in zip(chosen, columns, strict=True):
         cell = prepare(read_image(image), 384)
-        found = segment(segmenter, cell)
+        found = segment(predict(segmenter, cell))
         plain.imshow(cell, cmap="gray", vmin=0, vmax=255)
         plain.set_title(f"{image.stem[:18]}\nlabel {label}", fontsize=10)
         overlay.imshow(draw_defects(cell, found.mask, list(colours.values())))
@@ -66,7 +64,7 @@ def classifier_curves(evidence: CellPredictions, probabilities: np.ndarray, path
 
 def classifier_mistakes(cells: Manifest, probabilities: np.ndarray, path: Path) -> None:
     """The defective cells that look best to the model, and the good cells that look worst."""
-    cells = surely_labelled(cells)
+    cells = cells.surely_labelled()
     images, labels, order = cells.paths(), cells.rows["label"].to_numpy(), np.argsort(probabilities)
     figure = Figure(figsize=(16, 5), layout="constrained")
     rows = figure.subplots(2, 8, subplot_kw={"xticks": [], "yticks": []})
@@ -94,33 +92,6 @@ def class_scores(scores: dict[str, float], classes: list[str], path: Path) -> No
     axes.set(yticks=places, yticklabels=classes, xlim=(0, 1.1), title="Real val cells")
     axes.invert_yaxis()
     figure.legend(loc="outside lower center", ncols=3)
-    figure.savefig(path)
-
-
-def label_efficiency_figure(runs: pd.DataFrame, path: Path) -> None:
-    """Val scores against the label fraction: a dot per run, and a line per method through their means."""
-    panels = [
-        ("segmenter", "score", "Segmenter: promotion score"),
-        *(("segmenter", f"{origin}_miou", f"Segmenter: mIoU on {origin} masks") for origin in ORIGINS),
-        ("segmenter", "real_auroc", "Segmenter: AUROC on real cells"),
-        ("classifier", "auroc", "Classifier: AUROC on real cells"),
-        ("classifier", "class_auroc", "Classifier: mean AUROC of the classes"),
-    ]
-    panels = [panel for panel in panels if f"val_{panel[1]}" in runs]
-    rows = math.ceil(len(panels) / 2)
-    figure = Figure(figsize=(10, 3.5 * rows), layout="constrained")
-    for number, (task, measure, title) in enumerate(panels, 1):
-        axes = figure.add_subplot(rows, 2, number)
-        of_task = runs[runs["task"] == task]
-        for method, group in of_task.groupby("method", sort=False):
-            (line,) = axes.plot(group.groupby("fraction")[f"val_{measure}"].mean(), label=method)
-            axes.scatter(group["fraction"], group[f"val_{measure}"], color=line.get_color(), s=18)
-        axes.set(title=title, xscale="log", xlabel="labels used", ylabel="val")
-        axes.set_xticks(sorted(set(of_task["fraction"])))
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.grid(alpha=0.3)
-        axes.legend()
     figure.savefig(path)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.metrics import roc_auc_score
+from scipy.stats import rankdata
 
 _RESAMPLES = 1000
 
@@ -19,19 +19,27 @@ class Estimate(NamedTuple):
         return f"{self.value:.3f} ({self.low:.3f} to {self.high:.3f})"
 
 
-def bootstrap(measure: Callable[[np.ndarray], float], groups: ArrayLike) -> Estimate:
+def resampled(measure: Callable[[np.ndarray], float], groups: ArrayLike, times: int = _RESAMPLES) -> np.ndarray:
     """`measure` takes the positions of a sample's cells, and gives NaN where it is not defined."""
     names, of_cell = np.unique(groups, return_inverse=True)
     members = [np.flatnonzero(of_cell == index) for index in range(len(names))]
-    draws = np.random.default_rng(0).integers(len(names), size=(_RESAMPLES, len(names)))
-    values = [measure(np.concatenate([members[index] for index in draw])) for draw in draws]
-    return Estimate(measure(np.arange(len(of_cell))), *np.nanpercentile(values, [2.5, 97.5]).tolist())
+    draws = np.random.default_rng(0).integers(len(names), size=(times, len(names)))
+    return np.array([measure(np.concatenate([members[index] for index in draw])) for draw in draws])
+
+
+def bootstrap(measure: Callable[[np.ndarray], float], groups: ArrayLike) -> Estimate:
+    low, high = np.nanpercentile(resampled(measure, groups), [2.5, 97.5]).tolist()
+    return Estimate(measure(np.arange(np.size(groups))), low, high)
+
+
+def auroc_of(truth: np.ndarray, scores: np.ndarray) -> float:
+    """Of the cells whose truth is 0 or 1, and NaN without both. By ranks, which is quick enough to resample."""
+    known = np.isin(truth, [0, 1])
+    positive, ranks = truth[known] == 1, rankdata(scores[known])
+    count, others = positive.sum(), (~positive).sum()
+    return float((ranks[positive].sum() - count * (count + 1) / 2) / (count * others)) if count and others else np.nan
 
 
 def auroc_with_interval(truth: ArrayLike, scores: ArrayLike, groups: ArrayLike) -> Estimate:
     wanted, found = np.asarray(truth, bool), np.asarray(scores)
-
-    def auroc(cells: np.ndarray) -> float:
-        return float(roc_auc_score(wanted[cells], found[cells])) if len(set(wanted[cells])) == 2 else np.nan
-
-    return bootstrap(auroc, groups)
+    return bootstrap(lambda cells: auroc_of(wanted[cells], found[cells]), groups)

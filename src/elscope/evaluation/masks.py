@@ -1,43 +1,90 @@
 """Scores of a segmenter: pixel by pixel against masks, and cell by cell against people's labels."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
+import cv2
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from elscope.data.manifest import IGNORE, ORIGINS, Manifest
-from elscope.data.synthetic import implants
-from elscope.evaluation.cells import Scores, for_each_image, surely_labelled
+from elscope.data.masks import renumbered
+from elscope.evaluation.cells import Predictor, Scores
 from elscope.imaging.cell import resize
-from elscope.imaging.read import read_image, read_mask
-from elscope.inference.masks import VISIBLE, find_components
-from elscope.inference.model import Model
-from elscope.inference.predictions import class_probabilities, defect_logit, prior_of, segment
+from elscope.imaging.read import read_mask
+from elscope.inference.masks import VISIBLE
+from elscope.inference.predictions import CRACK, INACTIVE, Prediction, segment
 from elscope.threads import on_all_cores
 
+THIN = (CRACK, "finger")  # about 3 px wide, so their IoU mostly measures the pen
+_LESSER = {"finger", "material", "corrosion"}
 _LOWEST = 0.0  # even odds
+_WITHIN_2_PX = (np.hypot(*np.mgrid[-2:3, -2:3]) <= 2).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class MaskCounts:
+    """Pixels counted image by image, so that any sample of the images can be scored."""
+
+    classes: list[str]
+    confusion: np.ndarray  # (images, 1 + classes, 1 + classes); rows are the truth
+    near: np.ndarray  # (images, classes, 2): found pixels within 2 px of a drawn one, and the reverse
+
+    @classmethod
+    def of(cls, masked: Manifest, masks: list[np.ndarray], their_classes: list[str]) -> "MaskCounts":
+        """Classes are matched by name, because a champion may have been trained on others."""
+        classes, all_classes = masked.description.defect_classes, masked.description.mask_classes
+
+        def count(of_image: tuple[Path, np.ndarray, tuple[bool, ...]]) -> tuple[np.ndarray, np.ndarray]:
+            path, mask, drawn = of_image
+            truth = renumbered(read_mask(path), all_classes, classes)
+            sought = [name if is_drawn else "" for name, is_drawn in zip(classes, drawn, strict=False)]
+            found = resize(renumbered(mask, their_classes, sought), *truth.shape, is_mask=True)
+            return _count_pixels(truth, found, len(classes))
+
+        counts = on_all_cores(count, zip(masked.paths("mask"), masks, masked.drawn_classes(), strict=True))
+        return cls(classes, *map(np.array, zip(*counts, strict=True)))
+
+    def scores(self, sample: np.ndarray | slice = slice(None)) -> dict[str, float]:
+        """Pooled over the images. `mask_score` is the mean over classes: F1 within 2 px if thin, else IoU."""
+        confusion, near = self.confusion[sample].sum(axis=0), self.near[sample].sum(axis=0)
+        values, by_class = pixel_scores(confusion, self.classes), []
+        for index, name in enumerate(self.classes):
+            if not (drawn := confusion[index + 1].sum()):
+                continue
+            if name in THIN:
+                precision, recall = near[index] / [max(confusion[:, index + 1].sum(), 1), drawn]
+                values[f"f1_2px_{name}"] = float(2 * precision * recall / max(precision + recall, 1e-9))
+            by_class.append(values[f"f1_2px_{name}" if name in THIN else f"iou_{name}"])
+        return values | ({"mask_score": float(np.mean(by_class))} if by_class else {})
+
+
+def count_masks(segmenter: Predictor, masked: Manifest) -> MaskCounts:
+    return MaskCounts.of(masked, [segment(found).mask for found in segmenter(masked)], segmenter.spec.classes)
 
 
 def choose_thresholds(
-    segmenter: Model, cells: Manifest, false_alarms: float, classifier: Model | None = None
+    segmenter: Predictor, cells: Manifest, false_alarms: float, classifier: Predictor | None = None
 ) -> dict[str, float]:
-    """For each class, the lowest threshold at which it shows in at most `false_alarms` of the good cells.
+    """For each class, the lowest threshold at which it shows in at most `false_alarms` of the good cells."""
+    good = cells.where(cells.rows["label"] == 0)
+    beside = classifier(good) if classifier else [None] * len(good)
+    return thresholds_for(list(map(shows_up_to, segmenter(good), beside)), segmenter.spec.classes, false_alarms)
 
-    With a classifier, the thresholds are for the patches' log-odds plus its prior.
-    """
-    classes = segmenter.spec.classes
 
-    def shows_up_to(cell: np.ndarray) -> np.ndarray:
-        probabilities = class_probabilities(segmenter, cell)
-        prior = prior_of(defect_logit(classifier, cell)) if classifier else 0
-        room, limits = np.full(len(classes), VISIBLE * probabilities[0].size), np.full(len(classes), _LOWEST)
-        for component in sorted(find_components(probabilities), key=lambda component: -component.log_odds):
-            if 0 <= room[component.index - 1] < len(component.pixels):
-                limits[component.index - 1] = max(_LOWEST, component.log_odds + prior)
-            room[component.index - 1] -= len(component.pixels)
-        return limits
+def shows_up_to(found: Prediction, classifier: Prediction | None = None) -> np.ndarray:
+    """For each class, the highest threshold at which it still shows in this cell."""
+    priors = found.priors(classifier)
+    room, limits = np.full(len(priors), VISIBLE * np.prod(found.shape)), np.full(len(priors), _LOWEST)
+    for component in sorted(found.components, key=lambda component: -component.log_odds):
+        index = component.index - 1
+        if 0 <= room[index] < len(component.pixels):
+            limits[index] = max(_LOWEST, component.log_odds + priors[index])
+        room[index] -= len(component.pixels)
+    return limits
 
-    limits = for_each_image(cells.where(cells.rows["label"] == 0), shows_up_to)
+
+def thresholds_for(limits: list[np.ndarray], classes: list[str], false_alarms: float) -> dict[str, float]:
     if not limits:
         return dict.fromkeys(classes, _LOWEST)
     cuts = np.quantile(limits, 1 - false_alarms, axis=0, method="higher") + 1e-4
@@ -46,37 +93,32 @@ def choose_thresholds(
     }
 
 
-def score_segmenter(segmenter: Model, cells: Manifest, masked: Manifest) -> Scores:
-    """The score is the mean of the masks' mIoU and the real cells' 2 x AUROC - 1: each is 0 by chance.
+def score_segmenter(segmenter: Predictor, cells: Manifest, masked: Manifest) -> Scores:
+    """The score is the mean of the masks' score and the real cells' 2 x AUROC - 1: each is 0 by chance.
 
-    Masks of each origin are scored apart, and the confusion matrix is that of the most trusted.
+    Masks of each origin are scored apart. Only the most trusted origin counts, and gives the confusion matrix.
     """
-    classes, values, confusions = masked.description.mask_classes, dict[str, float](), {}
-    for origin in ORIGINS:
-        if len(part := masked.where(masked.rows["mask_origin"] == origin)):
-            confusions[origin] = _pixel_confusion(segmenter, part)
-            values |= {f"{origin}_{name}": value for name, value in pixel_scores(confusions[origin], classes).items()}
-    # Agreeing with another model's guess decides nothing while there are true masks.
-    trusted = [origin for origin in confusions if origin != "silver"] or list(confusions)
-    mious = [values[f"{origin}_miou"] for origin in trusted if f"{origin}_miou" in values]
-    parts = [float(np.mean(mious))] if mious else []
+    values, parts, confusion = dict[str, float](), [], np.zeros((0, 0))
+    for origin in trusted_origins(masked)[::-1]:
+        counts = count_masks(segmenter, masked.where(masked.rows["mask_origin"] == origin))
+        values |= {f"{origin}_{name}": value for name, value in counts.scores().items()}
+        if f"{origin}_mask_score" in values:
+            parts, confusion = [values[f"{origin}_mask_score"]], counts.confusion.sum(axis=0)
 
-    cells = surely_labelled(cells)
+    cells = cells.surely_labelled()
     defective = cells.rows["label"].to_numpy() == 1
     if 0 < defective.sum() < len(defective):
-        areas = for_each_image(cells, lambda cell: segment(segmenter, cell).areas)
-        tolerated = _tolerated(segmenter.spec.classes)
+        areas, tolerated = (segment(found).areas for found in segmenter(cells)), _tolerated(segmenter.spec.classes)
         damaged = np.array([sum(area for name, area in found.items() if name not in tolerated) for found in areas])
         values["real_auroc"] = float(roc_auc_score(defective, damaged))
         values["real_false_alarms"] = float(np.mean(damaged[~defective] > VISIBLE))
         parts.append(2 * values["real_auroc"] - 1)
-    confusion = confusions[trusted[0]] if trusted else np.zeros((0, 0))
     return Scores({"score": float(np.mean(parts or [0])), **values}, confusion)
 
 
-def _tolerated(classes: list[str]) -> set[str]:
-    """People label a cell with a few interrupted fingers as good, so showing them is no false alarm."""
-    return {"finger"} if set(implants.CLASSES) <= set(classes) else set()
+def trusted_origins(masked: Manifest) -> list[str]:
+    """Those that have masks, the most trusted first: an implant's mask is at least true, and a silver one a guess."""
+    return [origin for origin in sorted(ORIGINS, key="silver".__eq__) if origin in set(masked.rows["mask_origin"])]
 
 
 def pixel_scores(confusion: np.ndarray, classes: list[str]) -> dict[str, float]:
@@ -98,15 +140,18 @@ def pixel_scores(confusion: np.ndarray, classes: list[str]) -> dict[str, float]:
     }
 
 
-def _pixel_confusion(segmenter: Model, masked: Manifest) -> np.ndarray:
-    classes = masked.description.mask_classes
-    count = len(classes) + 1
-    # By name, because a champion may have been trained on other classes.
-    renumbered = np.array([0] + [classes.index(name) + 1 if name in classes else 0 for name in segmenter.spec.classes])
+def _tolerated(classes: list[str]) -> set[str]:
+    """People label a cell with a few lesser marks as good, so showing them beside real damage is no false alarm."""
+    return _LESSER if {*THIN, INACTIVE} <= set(classes) else set()
 
-    def confusion(paths: tuple[Path, Path]) -> np.ndarray:
-        truth = read_mask(paths[1]).astype(np.int64)
-        found = renumbered[resize(segment(segmenter, read_image(paths[0])).mask, *truth.shape, is_mask=True)]
-        return np.bincount((truth * count + found)[truth != IGNORE], minlength=count**2).reshape(count, count)
 
-    return np.sum(on_all_cores(confusion, zip(masked.paths(), masked.paths("mask"), strict=True)), axis=0)
+def _count_pixels(truth: np.ndarray, found: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
+    counted, near = truth != IGNORE, np.zeros((classes, 2), int)
+    pairs = truth[counted].astype(np.int64) * (classes + 1) + found[counted]
+    confusion = np.bincount(pairs, minlength=(classes + 1) ** 2).reshape(classes + 1, -1)
+    for index in np.flatnonzero(confusion.sum(axis=0)[1:] * confusion.sum(axis=1)[1:]):
+        both = (found == index + 1) & counted, truth == index + 1
+        near[index] = [
+            np.count_nonzero(one & cv2.dilate(other.view(np.uint8), _WITHIN_2_PX)) for one, other in (both, both[::-1])
+        ]
+    return confusion, near

@@ -18,15 +18,19 @@ MIN_SIDE = 32
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP")
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, as Pillow uses for 8 bits
 _PNG_BIT_DEPTH_AT = 24
+_TOO_LARGE = f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels"
 
 
-def read_image(source: Path | bytes) -> np.ndarray:
+def read_image(source: Path | bytes | np.ndarray | Image.Image) -> np.ndarray:
     """Grey float32 pixels from 0 to 1, after EXIF rotation.
 
     Takes PNG, JPEG, TIFF and BMP: grey, RGB(A) or palette, 8 to 16 bits. Sensor data in a deeper
     container, such as 12 bits in 16, is scaled by the bits that it uses.
     """
-    pixels = _decode(source if isinstance(source, bytes) else _load(source))
+    if isinstance(source, np.ndarray | Image.Image):
+        pixels = _from_memory(source)
+    else:
+        pixels = _decode(source if isinstance(source, bytes) else _load(source))
     if pixels.dtype.kind == "f":
         pixels = np.nan_to_num(pixels, nan=0, posinf=0, neginf=0)
     darkest, brightest = float(pixels.min()), float(pixels.max())
@@ -81,9 +85,28 @@ def _decode(content: bytes) -> np.ndarray:
     except UnidentifiedImageError:
         raise ImageError("not a PNG, JPEG, TIFF or BMP image, or its header is damaged") from None
     except Image.DecompressionBombError:
-        raise ImageError(f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels") from None
+        raise ImageError(_TOO_LARGE) from None
     except (OSError, SyntaxError, ValueError, cv2.error) as error:
         raise ImageError(f"the image is truncated or damaged ({error})") from None
+
+
+def _from_memory(image: np.ndarray | Image.Image) -> np.ndarray:
+    try:
+        pixels = image if isinstance(image, np.ndarray) else _to_grey(ImageOps.exif_transpose(image))
+        if pixels.dtype.kind not in "uif" or not (pixels.ndim == 2 or pixels.shape[2:] in [(1,), (3,), (4,)]):
+            raise ImageError(
+                f"the array holds {pixels.dtype} in the shape {pixels.shape}; "
+                "it needs numbers in the shape (height, width), or with 3 or 4 colour channels last"
+            )
+        _check_size(pixels.shape[1], pixels.shape[0])
+    except Image.DecompressionBombError:
+        raise ImageError(_TOO_LARGE) from None
+    except (OSError, ValueError) as error:
+        raise ImageError(f"the image is closed, truncated or damaged ({error})") from None
+    if pixels.ndim == 2 or pixels.shape[2] == 1:
+        return pixels.reshape(pixels.shape[:2])
+    grey = pixels[..., :3] @ _LUMA
+    return grey if pixels.dtype.kind == "f" else np.rint(grey)
 
 
 def _check_size(width: int, height: int) -> None:

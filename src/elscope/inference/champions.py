@@ -1,4 +1,4 @@
-"""The models/ folder: the exported champions, and champions.json, which names them."""
+"""A folder of exported champions, and champions.json, which names them. The package holds one: the starter."""
 
 from pathlib import Path
 
@@ -7,9 +7,12 @@ from pydantic import BaseModel
 from elscope.errors import ElscopeError
 from elscope.files import Stored
 from elscope.inference.drift import DriftModel
-from elscope.inference.model import Calibration, Model
+from elscope.inference.model import ONNX_FILE, Calibration, Model
 
 INDEX_FILE = "champions.json"
+STARTER = "starter"  # its profile, and its version in a result
+STARTER_FOLDER = Path(__file__).parents[1] / "starter"
+_DEFAULT_FOLDER = Path("models")
 
 
 class Champion(BaseModel):
@@ -17,24 +20,27 @@ class Champion(BaseModel):
     folder: str
     profile: str
 
+    @property
+    def name(self) -> str:
+        return STARTER if self.profile == STARTER else self.version
+
 
 class Champions(Stored):
     """Replaced in one step after the folders that it names are complete, so it is never half true."""
 
     classifier: Champion
     segmenter: Champion
-    # Fitted on val for this pair, in place of what each model has alone.
+    # Fitted for this pair, in place of what each model has alone.
     thresholds: dict[str, float]
     calibration: Calibration
     familiarity: DriftModel | None = None
     full_precision: bool = False  # true unless bfloat16 was seen to keep the val score
 
     def load(self, models: Path) -> tuple[Model, Model]:
-        """The classifier and the segmenter."""
-        return (
-            Model(models / self.classifier.folder, full_precision=self.full_precision),
-            Model(models / self.segmenter.folder, full_precision=self.full_precision),
-        )
+        """The classifier and the segmenter, which are one object where one network does both jobs."""
+        folders = self.classifier.folder, self.segmenter.folder
+        loaded = {name: Model(models / name, full_precision=self.full_precision) for name in set(folders)}
+        return loaded[folders[0]], loaded[folders[1]]
 
     @property
     def is_smoke(self) -> bool:
@@ -48,3 +54,11 @@ class Champions(Stored):
                 "one, `dvc pull` to fetch one, or name another folder with --models."
             )
         return cls.read(models / INDEX_FILE)
+
+
+def models_folder(given: Path | str | None = None) -> Path:
+    """The given folder; else ./models if it holds any model, even without its index; else the starter's."""
+    if given is not None:
+        return Path(given)
+    holds_models = (_DEFAULT_FOLDER / INDEX_FILE).exists() or any(_DEFAULT_FOLDER.glob(f"*/{ONNX_FILE}"))
+    return _DEFAULT_FOLDER if holds_models else STARTER_FOLDER

@@ -1,14 +1,13 @@
 """From a segmenter's probabilities to a mask without specks, and what can be measured on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 VISIBLE = 0.0005  # a class "shows" in a cell when it covers more than this share of it
-_SPECK = 0.0002  # patches below this share of the cell are noise
-_EDGE = 0.2  # a patch reaches as far as the probability of any defect stays above this
+_SPECK = 0.0002  # components below this share of the cell are noise
 
 
 @dataclass(frozen=True)
@@ -20,28 +19,28 @@ class Component:
     log_odds: float  # that it is real
 
 
-def find_components(probabilities: np.ndarray) -> Iterator[Component]:
-    """`probabilities` is (classes, H, W), with the background first."""
-    flat = probabilities.reshape(len(probabilities), -1)
-    speck = max(2, round(_SPECK * flat.shape[1]))
-    defective = np.flatnonzero(flat[0] < 1 - _EDGE)
-    winners = flat[1:, defective].argmax(axis=0) + 1
-    for index in np.unique(winners):
-        pixels = defective[winners == index]
-        present = np.zeros(probabilities.shape[1:], np.uint8)
+def find_components(defect: np.ndarray, by_class: np.ndarray, outline_at: float) -> Iterator[Component]:
+    """`by_class` is (classes, H, W), and `defect` its sum. A component reaches as far as that exceeds `outline_at`."""
+    flat = by_class.reshape(len(by_class), -1)
+    speck = max(2, round(_SPECK * defect.size))
+    defective = np.flatnonzero(defect > outline_at)
+    winners = flat[:, defective].argmax(axis=0)
+    for winner in np.unique(winners):
+        pixels = defective[winners == winner]
+        present = np.zeros(defect.shape, np.uint8)
         present.flat[pixels] = 1
         numbers = cv2.connectedComponents(present)[1].ravel()[pixels]
         for number in np.flatnonzero(np.bincount(numbers) >= speck):
             component = pixels[numbers == number]
-            # Its surest part, a speck's worth, speaks for a patch: a crack may fade along its length.
-            surest = np.clip(np.sort(flat[index, component])[-speck], 1e-3, 1 - 1e-3)
-            yield Component(int(index), component, float(np.log(surest / (1 - surest))))
+            # Its surest part, a speck's worth, speaks for a component: a crack may fade along its length.
+            surest = np.clip(np.sort(flat[winner, component])[-speck], 1e-3, 1 - 1e-3)
+            yield Component(int(winner) + 1, component, float(np.log(surest / (1 - surest))))
 
 
-def clean_mask(probabilities: np.ndarray, thresholds: list[float]) -> np.ndarray:
-    """Class indices of the patches whose log-odds reach their class's threshold; 0 elsewhere."""
-    mask = np.zeros(probabilities.shape[1:], np.uint8)
-    for component in find_components(probabilities):
+def mask_of(components: Iterable[Component], shape: tuple[int, ...], thresholds: list[float]) -> np.ndarray:
+    """Class indices of the components whose log-odds reach their class's threshold; 0 elsewhere."""
+    mask = np.zeros(shape, np.uint8)
+    for component in components:
         if component.log_odds >= thresholds[component.index - 1]:
             mask.flat[component.pixels] = component.index
     return mask

@@ -1,7 +1,7 @@
 """An exported model: a folder with model.onnx and model.json."""
 
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,15 +41,25 @@ def area_evidence(area_fraction: float) -> float:
 class ModelSpec(Stored):
     """model.json: all that is needed around the network."""
 
+    NEWEST_FORMAT: ClassVar[int] = 2
+    format: int = 2
+
     task: Literal["classifier", "segmenter", "detector", "autoencoder"]
     run_id: str
     size: int  # for `imaging.cell.prepare`
     classes: list[str]  # a segmenter's output has the background first, then these; a classifier's first is "defective"
-    thresholds: dict[str, float] = {}  # the log-odds that each class must reach, in a patch or in a cell
+    thresholds: dict[str, float] = {}  # the log-odds that each class must reach, in a component or in a cell
     calibration: Calibration = Calibration()  # classifier
     exclusive: bool = False  # classifier: a defective cell has exactly one class
     cell_shapes: list[tuple[int, int]] = []  # heights and widths in which its training cells came
     thresholding: Thresholding = Thresholding()  # autoencoder
+    features: list[str] = []  # segmenter: outputs after the classes that are no defects, such as busbars
+    outline_at: float = 0.2  # segmenter: a defect reaches as far as the probability of any stays above this
+    cell_head: "ModelSpec | None" = None  # segmenter: the classifier that is its second output
+
+    @property
+    def as_classifier(self) -> "ModelSpec":
+        return self.cell_head or self
 
 
 class Model:
@@ -60,5 +70,8 @@ class Model:
         self._run = load_runtime(folder / ONNX_FILE, self.spec.size, full_precision=full_precision)
 
     def __call__(self, prepared: np.ndarray) -> np.ndarray:
-        """For one prepared cell: a classifier's logits, or a segmenter's probabilities (classes, H, W)."""
+        return self.outputs(prepared)[0]
+
+    def outputs(self, prepared: np.ndarray) -> list[np.ndarray]:
+        """For one prepared cell: a segmenter's probabilities (classes, H, W), a classifier's logits, or both."""
         return self._run(prepared[None, None] / np.float32(255))

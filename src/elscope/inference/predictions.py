@@ -1,39 +1,85 @@
 """Run exported models on one cell. Evaluation and inspection both go through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
 
 from elscope.imaging.cell import Orientation, prepare, resize
 from elscope.inference.disparity import Disparity
-from elscope.inference.masks import area_fractions, clean_mask
+from elscope.inference.masks import Component, area_fractions, find_components, mask_of
 from elscope.inference.model import Model, ModelSpec, sigmoid
+
+CRACK, INACTIVE = "crack", "inactive"  # the two classes that grading knows by name
 
 _STRONGEST_PRIOR = 3.0  # so that a sure classifier neither hides a clear crack nor lets every smudge through
 
 
 @dataclass(frozen=True)
+class Prediction:
+    """What one network says of one cell, before any threshold. Maps are oriented like the cell."""
+
+    spec: ModelSpec
+    logits: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of being defective, then of each cell class
+    components: tuple[Component, ...] = ()
+    shape: tuple[int, ...] = ()  # of the mask, at the network's resolution
+    confidence: np.ndarray = field(default_factory=lambda: np.zeros((1, 1), np.uint8))  # of any defect, up to 255
+    features: dict[str, np.ndarray] = field(default_factory=dict)  # where each is, such as the busbars
+
+    def priors(self, classifier: "Prediction | None") -> list[float]:
+        """What the view of the whole cell adds to the log-odds of each class's components.
+
+        A segmenter with a cell head goes by that alone, so its masks are the same beside any classifier.
+        """
+        if self.spec.cell_head:  # good cells, too, have interrupted fingers and flaws in the material
+            return [_prior(self) if name in (CRACK, INACTIVE) else 0 for name in self.spec.classes]
+        return [_prior(classifier) if classifier else 0] * len(self.spec.classes)
+
+
+@dataclass(frozen=True)
 class Segmentation:
-    """Oriented like the cell, at the network's resolution."""
-
     mask: np.ndarray
-    confidence: np.ndarray  # the probability of any defect, from 0 to 255
+    confidence: np.ndarray
     areas: dict[str, float]
+    features: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def logits_of(classifier: Model, cell: np.ndarray, orientation: Orientation | None = None) -> np.ndarray:
-    """Of being defective, and then of each class."""
-    return classifier(prepare(cell, classifier.spec.size, orientation))
+def predict(
+    model: Model, cell: np.ndarray, orientation: Orientation | None = None, blind: np.ndarray | None = None
+) -> Prediction:
+    """From a classifier or a segmenter. Nothing is found where `blind`, a mask of any size, is set."""
+    spec, orientation = model.spec, orientation or Orientation.of(cell)
+    first, *others = model.outputs(prepare(cell, spec.size, orientation))
+    if spec.task == "classifier":
+        return Prediction(spec, first)
+    by_class, features = np.split(orientation.from_square(first[1:]), [len(spec.classes)])
+    defect = by_class.sum(axis=0)
+    if blind is not None:
+        defect[resize(blind, *defect.shape, is_mask=True) > 0] = 0
+    return Prediction(
+        spec,
+        others[0] if spec.cell_head else np.zeros(0),
+        tuple(find_components(defect, by_class, spec.outline_at)),
+        defect.shape,
+        (255 * defect).clip(0, 255).astype(np.uint8),
+        dict(zip(spec.features, features > 0.5, strict=True)),
+    )
 
 
-def defect_logit(classifier: Model, cell: np.ndarray) -> float:
-    return float(logits_of(classifier, cell)[0])
+def segment(
+    found: Prediction, thresholds: dict[str, float] | None = None, classifier: Prediction | None = None
+) -> Segmentation:
+    """`thresholds` replace the segmenter's own, and are those that were chosen beside `classifier`."""
+    classes, thresholds = found.spec.classes, thresholds or found.spec.thresholds
+    needed = [thresholds[name] - prior for name, prior in zip(classes, found.priors(classifier), strict=True)]
+    mask = mask_of(found.components, found.shape, needed)
+    return Segmentation(mask, found.confidence, area_fractions(mask, classes), found.features)
 
 
-def classes_of(spec: ModelSpec, logits: np.ndarray, defect_probability: float) -> tuple[dict[str, float], list[str]]:
-    """Each class's probability, and the classes that the cell has if it is defective."""
-    names, logits = spec.classes[1:], logits[1:].astype(float)
+def classes_of(found: Prediction, defect_probability: float) -> tuple[dict[str, float], list[str]]:
+    """Each cell class's probability, and the classes that the cell has if it is defective."""
+    spec = found.spec.as_classifier
+    names, logits = spec.classes[1:], found.logits[1:].astype(float)
     if not names:
         return {}, []
     if spec.exclusive:
@@ -44,37 +90,10 @@ def classes_of(spec: ModelSpec, logits: np.ndarray, defect_probability: float) -
     return dict(zip(names, probabilities.tolist(), strict=True)), chosen
 
 
-def prior_of(logit: float) -> float:
-    """What the classifier's view of the whole cell adds to the log-odds of each patch in it."""
-    return float(np.clip(logit, -_STRONGEST_PRIOR, _STRONGEST_PRIOR))
-
-
-def thresholds_given(logit: float, thresholds: dict[str, float]) -> dict[str, float]:
-    return {name: threshold - prior_of(logit) for name, threshold in thresholds.items()}
-
-
-def class_probabilities(segmenter: Model, cell: np.ndarray, orientation: Orientation | None = None) -> np.ndarray:
-    orientation = orientation or Orientation.of(cell)
-    return orientation.from_square(segmenter(prepare(cell, segmenter.spec.size, orientation)))
-
-
-def segment(
-    segmenter: Model,
-    cell: np.ndarray,
-    thresholds: dict[str, float] | None = None,
-    orientation: Orientation | None = None,
-    blind: np.ndarray | None = None,
-) -> Segmentation:
-    """`thresholds` replace the segmenter's own. Nothing is found where `blind`, a mask of any size, is set."""
-    classes, thresholds = segmenter.spec.classes, thresholds or segmenter.spec.thresholds
-    probabilities = class_probabilities(segmenter, cell, orientation)
-    if blind is not None:
-        probabilities[0][resize(blind, *probabilities.shape[1:], is_mask=True) > 0] = 1
-    mask = clean_mask(probabilities, [thresholds[name] for name in classes])
-    confidence = (255 * (1 - probabilities[0])).clip(0, 255).astype(np.uint8)
-    return Segmentation(mask, confidence, area_fractions(mask, classes))
-
-
 def disparity_of(autoencoder: Model, cell: np.ndarray, orientation: Orientation | None = None) -> Disparity:
     prepared = prepare(cell, autoencoder.spec.size, orientation)
     return Disparity.between(prepared / np.float32(255), autoencoder(prepared)[0], autoencoder.spec.thresholding)
+
+
+def _prior(of_cell: Prediction) -> float:
+    return float(np.clip(of_cell.logits[0], -_STRONGEST_PRIOR, _STRONGEST_PRIOR))

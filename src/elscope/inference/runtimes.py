@@ -15,7 +15,8 @@ import numpy as np
 from elscope.errors import ElscopeError
 from elscope.threads import cores
 
-Runtime = Callable[[np.ndarray], np.ndarray]  # from one image (1, 1, size, size) to its output; for many threads
+Outputs = list[np.ndarray]
+Runtime = Callable[[np.ndarray], Outputs]  # from one image (1, 1, size, size); for many threads
 
 _OPENVINO_SETUP = threading.Lock()
 _CUDA = "CUDAExecutionProvider"
@@ -47,14 +48,14 @@ class OpenVino:
             request.infer(np.zeros((1, 1, size, size), np.float32))
         self._idle_requests.put(request)
 
-    def __call__(self, image: np.ndarray) -> np.ndarray:
+    def __call__(self, image: np.ndarray) -> Outputs:
         try:
             request = self._idle_requests.get_nowait()
         except queue.Empty:
             with _OPENVINO_SETUP:
                 request = self._compiled.create_infer_request()
         try:
-            return request.infer(image)[0][0]
+            return [output[0] for output in request.infer(image).to_tuple()]
         finally:
             self._idle_requests.put(request)
 
@@ -71,11 +72,11 @@ class OnnxRuntime:
         except Exception as error:  # its errors have no common class
             raise _unloadable(path, error) from None
         self._most = 1 if self._session.get_inputs()[0].shape[0] == 1 else 64
-        self._waiting: queue.SimpleQueue[tuple[np.ndarray, Future[np.ndarray]]] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[np.ndarray, Future[Outputs]]] = queue.SimpleQueue()
         self._device = threading.Lock()
 
-    def __call__(self, image: np.ndarray) -> np.ndarray:
-        answer: Future[np.ndarray] = Future()
+    def __call__(self, image: np.ndarray) -> Outputs:
+        answer: Future[Outputs] = Future()
         self._waiting.put((image, answer))
         with self._device:
             while not answer.done():
@@ -87,13 +88,13 @@ class OnnxRuntime:
             *(self._waiting.get() for _ in range(min(self._waiting.qsize(), self._most))), strict=True
         )
         try:
-            outputs = self._session.run(None, {"images": np.concatenate(images)})[0]
+            outputs = self._session.run(None, {"images": np.concatenate(images)})
         except Exception as error:
             for answer in answers:
                 answer.set_exception(error)
         else:
-            for answer, output in zip(answers, outputs, strict=True):
-                answer.set_result(output)
+            for answer, *own in zip(answers, *outputs, strict=True):
+                answer.set_result(own)
 
 
 def compile_onnx(path: Path, size: int, options: dict[str, str]) -> Any:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from elscope.inference.masks import VISIBLE
-from elscope.inspection.result import CRACK, INACTIVE, Cell, Position, Summary, Verdict
+from elscope.inference.predictions import CRACK, INACTIVE
+from elscope.inspection.result import Cell, Position, Summary, Verdict
 from elscope.inspection.settings import ReviewLimits, Settings
 
 

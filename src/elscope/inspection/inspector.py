@@ -1,9 +1,11 @@
 """From an image to its findings, with the exported champions."""
 
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from elscope.errors import ElscopeError
 from elscope.imaging.cell import resize
@@ -12,14 +14,14 @@ from elscope.imaging.grid import Grid, Layout
 from elscope.imaging.grid.locate import Kind, locate_cells
 from elscope.imaging.lens import Lens
 from elscope.imaging.read import read_image
-from elscope.inference.champions import Champions
+from elscope.inference.champions import Champions, models_folder
 from elscope.inference.detector import CellDetector
 from elscope.inference.drift import drift_features
 from elscope.inference.masks import line_length
-from elscope.inference.model import Model
-from elscope.inference.predictions import Segmentation, disparity_of, logits_of, classes_of, segment, thresholds_given
+from elscope.inference.model import Model, ModelSpec
+from elscope.inference.predictions import CRACK, INACTIVE, Segmentation, classes_of, disparity_of, predict, segment
 from elscope.inspection.grading import grade, summarise
-from elscope.inspection.result import CRACK, INACTIVE, Cell, Defect, Result
+from elscope.inspection.result import Cell, Defect, Result
 from elscope.inspection.settings import Settings
 from elscope.threads import on_all_cores
 
@@ -38,14 +40,26 @@ class Inspection:
     anomalies: list[np.ndarray]  # with an autoencoder: how unlike a good cell each pixel is, from 0 to 255
 
 
-class Inspector:
-    """Loads the champions once. Safe to share between threads."""
+def reported_classes(segmenter: ModelSpec) -> list[str]:
+    """A dark cell is inactive, whatever classes the segmenter knows."""
+    return list(dict.fromkeys([*segmenter.classes, INACTIVE]))
 
-    def __init__(self, models: Path | str = "models", settings: Settings | None = None) -> None:
-        self.settings = settings or Settings()
-        self.champions = Champions.of(Path(models))
-        self.versions = {"classifier": self.champions.classifier.version, "segmenter": self.champions.segmenter.version}
-        self._classifier, self._segmenter = self.champions.load(Path(models))
+
+class Inspector:
+    """Finds the defects in EL images of cells and modules, and grades them.
+
+    >>> result = Inspector().inspect("module.jpg").result
+    >>> result.verdict, result.reasons, result.summary.cracked_cells
+
+    `models` is a folder of exported champions. By default it is ./models, or the packaged starter where there is
+    none. The models load once, and the inspector is safe to share between threads.
+    """
+
+    def __init__(self, models: Path | str | None = None, settings: Settings | None = None) -> None:
+        self.settings, self.folder = settings or Settings(), models_folder(models)
+        self.champions = Champions.of(self.folder)
+        self.versions = {"classifier": self.champions.classifier.name, "segmenter": self.champions.segmenter.name}
+        self._classifier, self._segmenter = self.champions.load(self.folder)
         self._lens = Lens.read(self.settings.lens) if self.settings.lens else None
         self._detector = CellDetector(self.settings.detector) if self.settings.detector else None
         self._autoencoder = Model(self.settings.autoencoder) if self.settings.autoencoder else None
@@ -53,19 +67,23 @@ class Inspector:
             raise ElscopeError(f"{self.settings.autoencoder} holds a {self._autoencoder.spec.task}, not an autoencoder")
         self._cell_shapes = {*self._classifier.spec.cell_shapes, *self._segmenter.spec.cell_shapes}
         self.mask_classes = self._segmenter.spec.classes
-        # A dark cell is inactive, whatever classes the segmenter knows.
-        self.classes = list(dict.fromkeys([*self.mask_classes, INACTIVE]))
+        self.classes = reported_classes(self._segmenter.spec)
 
     def inspect(
         self,
-        image: Path | str | bytes,
+        image: Path | str | bytes | np.ndarray | Image.Image,
         *,
         name: str = "",
         kind: Kind = "auto",
         layout: tuple[int, int] | None = None,
     ) -> Inspection:
-        """Inspect a file or its bytes. Raises `ImageError` if it cannot be read or its cells cannot be found."""
-        photo = read_image(image if isinstance(image, bytes) else Path(image))
+        """Inspect a file, its bytes, a Pillow image, or a grey or RGB(A) array. The answer's `result` has the findings.
+
+        `kind` is "cell" or "module" where that is known, and `layout` the module's (rows, columns).
+        Raises `ImageError` if the image cannot be read or its cells cannot be found.
+        """
+        image = Path(image) if isinstance(image, str | PathLike) else image
+        photo = read_image(image)
         grid, crops = self._find_cells(photo, kind, Layout(*layout) if layout else None)
         found = on_all_cores(lambda index: self._inspect_cell(index, grid, crops), range(len(crops.cells)))
         cells = [cell for cell, _ in found]
@@ -73,7 +91,7 @@ class Inspector:
         summary = summarise(cells)
         verdict, reasons = grade(cells, summary, grid.doubts, self.settings)
         result = Result(
-            image=name or ("" if isinstance(image, bytes) else Path(image).name),
+            image=name or (image.name if isinstance(image, Path) else ""),
             kind="module" if len(cells) > 1 else "cell",
             rows=grid.layout.rows,
             cols=grid.layout.cols,
@@ -104,22 +122,24 @@ class Inspector:
 
     def _inspect_cell(self, index: int, grid: Grid, crops: Crops) -> tuple[Cell, Segmentation]:
         pixels, settings, calibration = crops.cells[index], self.settings, self.champions.calibration
+        threshold = calibration.threshold if settings.defect_threshold is None else settings.defect_threshold
         dark = bool(crops.brightness[index] < settings.dark_below)
         segmented, probabilities, classes = True, dict[str, float](), list[str]()
-        if dark:  # levelling its exposure would only show the networks noise
+        if dark:  # normalising its exposure would only show the networks noise
             probability, found = 1.0, self._uniform(INACTIVE)
         else:
-            logits = logits_of(self._classifier, pixels, crops.orientation)
-            logit = float(logits[0])
-            sure_to_be_good = 1 - self._classifier.spec.calibration.probability(logit, {})
-            segmented = not settings.cascade or sure_to_be_good < settings.cascade_confidence
+            of_cell = predict(self._classifier, pixels, crops.orientation, crops.chamfers)
+            logit = float(of_cell.logits[0])
+            segmented = not self._is_cleared(logit)
             if segmented:
-                thresholds = thresholds_given(logit, self.champions.thresholds)
-                found = segment(self._segmenter, pixels, thresholds, crops.orientation, crops.chamfers)
+                of_pixels = of_cell
+                if self._segmenter is not self._classifier:
+                    of_pixels = predict(self._segmenter, pixels, crops.orientation, crops.chamfers)
+                found = segment(of_pixels, self.champions.thresholds, of_cell)
             else:
                 found = self._uniform(None)
             probability = calibration.probability(logit, found.areas)
-            probabilities, classes = classes_of(self._classifier.spec, logits, probability)
+            probabilities, classes = classes_of(of_cell, probability)
 
         row, col = divmod(index, grid.layout.cols)
         crack_length = self._crack_length(found, pixels.shape)
@@ -128,7 +148,7 @@ class Inspector:
             col=col,
             corners=grid.corners[row, col].round(1).tolist(),
             defect_probability=round(probability, 6),
-            defective=probability >= calibration.threshold,
+            defective=probability >= threshold,
             defects={name: Defect(area_fraction=round(found.areas.get(name, 0), 6)) for name in self.classes},
             crack_length=round(crack_length, 3),
             crack_length_mm=round(crack_length * settings.cell_size_mm, 1) if settings.cell_size_mm else None,
@@ -136,10 +156,18 @@ class Inspector:
             dark=dark,
             segmented=segmented,
         )
-        if len(self._classifier.spec.classes) > 1:
+        if len(self._classifier.spec.as_classifier.classes) > 1:
             cell.classes = classes if cell.defective else []
             cell.class_probabilities = {name: round(value, 6) for name, value in probabilities.items()}
         return cell, found
+
+    def _is_cleared(self, logit: float) -> bool:
+        """Whether the cascade spares this cell the segmenter. One network that does both jobs has nothing to spare."""
+        if not self.settings.cascade or self._segmenter is self._classifier:
+            return False
+        calibration = self._classifier.spec.as_classifier.calibration
+        no_areas = dict.fromkeys(calibration.area_weights, 0.0)
+        return 1 - calibration.probability(logit, no_areas) >= self.settings.cascade_confidence
 
     def _unfamiliarity(self, crops: Crops) -> float | None:
         if not (familiarity := self.champions.familiarity):

@@ -4,10 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-Verdict = Literal["pass", "review", "fail"]
+from elscope.inference.predictions import INACTIVE
 
-# The two classes that grading knows by name.
-CRACK, INACTIVE = "crack", "inactive"
+Verdict = Literal["pass", "review", "fail"]
 
 
 def _is_none(value: object) -> bool:
@@ -58,13 +57,19 @@ class Summary(BaseModel):
 
 
 class Result(BaseModel):
+    """The findings and the verdict for one image: the body of /predict, and a line of results.jsonl.
+
+    `verdict` is "pass", "review" or "fail", and `reasons` says why. `summary` has the counts, and `cells` has each
+    cell's probability and defects, row by row. `model_dump_json()` gives it all as JSON.
+    """
+
     image: str
     kind: Literal["cell", "module"]
     rows: int
     cols: int
     verdict: Verdict
     reasons: list[str]
-    models: dict[str, str]  # registry versions
+    models: dict[str, str]  # registry versions, or "starter"
     summary: Summary
     cells: list[Cell]
     unfamiliarity: float | None = Field(default=None, exclude_if=_is_none)  # above 1, unlike the training cells

@@ -28,6 +28,13 @@ class FailLimits(ReviewLimits):
 
 
 class Settings(Section):
+    """The keys of inspection.yaml, all optional: `Settings(cell_size_mm=156, defect_threshold=0.2)`.
+
+    `defect_threshold` is the probability from which a cell counts as defective, and None takes the model's own.
+    `review` and `fail` hold the limits behind the verdict. `Settings.read(path)` loads a file.
+    """
+
+    defect_threshold: Share | None = None
     cell_size_mm: PositiveFloat | None = None
     lens: Path | None = None
     detector: Path | None = None
@@ -44,11 +51,11 @@ class Settings(Section):
         return limits or {}
 
     @classmethod
-    def read(cls, path: Path | None = None) -> "Settings":
+    def read(cls, path: Path | str | None = None) -> "Settings":
         """From `path`, else from ./inspection.yaml if there is one. Paths in it start at its folder."""
         if path is None and not DEFAULT_FILE.exists():
             return cls()
-        path = path or DEFAULT_FILE
+        path = Path(path or DEFAULT_FILE)
         settings = read_yaml(path, cls)
         return settings.model_copy(
             update={key: path.parent / value for key, value in settings if isinstance(value, Path)}

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from elscope.files import write_text
 from elscope.inference.model import ModelSpec
@@ -42,15 +42,23 @@ _TEXTS = {
         "`boxed_` scores are on the photos that came with boxes.",
     ),
 }
+_WITH_HEAD = _Texts(
+    "Outlines defects in an electroluminescence image of a solar cell, and says how likely it is to be defective.",
+    "per pixel, the probability of the background, of each class and of each feature; then the cell's logits. "
+    "model.json holds the thresholds and the calibration",
+    _TEXTS["segmenter"].labels + " So do the scores without a prefix, of the cell's probability.",
+)
 _SMOKE = "**A smoke model only proves that the pipeline runs. Do not inspect with it.**\n\n"
+_STARTERS_TERMS = ". It has also learnt from the starter, which is for non-commercial use"
 
 
 def write_card(model: Path, record: RunRecord, spec: ModelSpec) -> None:
-    texts = _TEXTS[record.task]
+    texts = _WITH_HEAD if spec.cell_head else _TEXTS[record.task]
     splits = [record.metrics["val"], record.metrics.get("test", {})]
     scores = "\n".join(
         f"| {_as_text(name)} | " + " | ".join(f"{split[name]:.3f}" if name in split else "" for split in splits) + " |"
         for name in splits[0] | splits[1]
+        if not re.match(r"(implanted|silver)_(iou|f1|precision|recall)_|human_(precision|recall|f1(?!_2px))_", name)
     )
     unseen = "The split is the data's official one, so these may share modules with the training data."
     if not record.dataset.official_split:
@@ -59,6 +67,7 @@ def write_card(model: Path, record: RunRecord, spec: ModelSpec) -> None:
         record.task == "segmenter" and record.dataset.boxes_as_masks
     )
     upright = "" if record.task == "detector" else ", busbars horizontal"
+    uses_starter = record.from_starter or record.dataset.has_starter_masks
     card = f"""# {record.name}
 
 {_SMOKE if record.profile == "smoke" else ""}{texts.purpose}
@@ -66,13 +75,13 @@ It supports an inspector's judgement, and certifies nothing.
 
 | | |
 |---|---|
-| Classes | {_as_text(", ".join(spec.classes))} |
+| Classes | {_as_text(", ".join(spec.classes + spec.features))} |
 | Input | float32 (N, 1, {spec.size}, {spec.size}) from 0 to 1, 95th percentile at 0.8{upright} |
 | Output | {texts.output} |
-| Network | {_network(record.params[record.task])} |
+| Network | {_network(record)} |
 | Training | {record.method}, {record.labelled_images} labelled images, {record.hardware} |
 | Data | {_as_text(record.dataset.credit or record.dataset.name)} |
-| Data licence | {_as_text(record.dataset.licence or "not stated")} |
+| Data licence | {_as_text(record.dataset.licence or "not stated")}{_STARTERS_TERMS * uses_starter} |
 | Lineage | run {record.id}, commit {record.git_commit}, data {record.data_hash} |
 | Export | at most {record.export_difference:.1e} from torch |
 
@@ -93,7 +102,10 @@ its scores: check it on your own images before you rely on it.
     write_text(model / CARD_FILE, card)
 
 
-def _network(params: dict[str, Any]) -> str:
+def _network(record: RunRecord) -> str:
+    params = record.params[record.task]
+    if record.from_starter:
+        return "The starter, fine-tuned"
     architecture = params.get("architecture", "timm")
     if architecture == "slim_vgg" or "backbone" not in params:
         return f"{params.get('architecture', 'autoencoder')}, starting from random weights"

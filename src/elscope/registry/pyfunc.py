@@ -6,7 +6,7 @@ import numpy as np
 
 from elscope.imaging.cell import resize
 from elscope.inference.model import Model
-from elscope.inference.predictions import logits_of, classes_of, segment
+from elscope.inference.predictions import classes_of, predict, segment
 
 
 class CellModel:
@@ -15,20 +15,21 @@ class CellModel:
 
     def predict(self, cells: np.ndarray) -> dict[str, np.ndarray]:
         """`cells` is float32 (N, height, width), grey, at any size and exposure."""
-        spec = self.model.spec
-        if spec.task == "classifier":
-            logits = [logits_of(self.model, cell) for cell in cells]
-            probabilities = np.array([spec.calibration.probability(one[0], {}) for one in logits])
-            outputs = {"defect_probability": probabilities, "defective": probabilities >= spec.calibration.threshold}
-            if len(spec.classes) > 1:
-                readings = (classes_of(spec, *pair)[0] for pair in zip(logits, probabilities, strict=True))
-                outputs["class_probabilities"] = np.array([list(one.values()) for one in readings])
-            return outputs
-        found = [segment(self.model, cell) for cell in cells]
-        return {
-            "mask": np.stack([resize(one.mask, *cells.shape[1:], is_mask=True) for one in found]),
-            "area_fraction": np.array([list(one.areas.values()) for one in found]),
-        }
+        spec, found, outputs = self.model.spec, [predict(self.model, cell) for cell in cells], {}
+        areas: list[dict[str, float]] = [{}] * len(cells)
+        if spec.task == "segmenter":
+            segmented = list(map(segment, found))
+            areas = [one.areas for one in segmented]
+            outputs["mask"] = np.stack([resize(one.mask, *cells.shape[1:], is_mask=True) for one in segmented])
+            outputs["area_fraction"] = np.array([list(one.values()) for one in areas])
+        if spec.as_classifier.task == "classifier":
+            calibration = spec.as_classifier.calibration
+            probabilities = np.array(list(map(calibration.probability, (one.logits[0] for one in found), areas)))
+            outputs |= {"defect_probability": probabilities, "defective": probabilities >= calibration.threshold}
+            if len(spec.as_classifier.classes) > 1:
+                named = (by_name for by_name, _ in map(classes_of, found, probabilities))
+                outputs["class_probabilities"] = np.array([list(one.values()) for one in named])
+        return outputs
 
 
 def _load_pyfunc(path: str) -> CellModel:

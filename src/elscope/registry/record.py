@@ -7,6 +7,7 @@ from typing import Any, Literal
 from elscope.config import Task
 from elscope.data.manifest import Description
 from elscope.files import Stored
+from elscope.inference.champions import STARTER
 
 RECORD_FILE = "run.json"
 
@@ -25,6 +26,7 @@ class RunRecord(Stored):
     git_commit: str
     started: float  # Unix time
     variant: str = ""  # tells apart the study's runs of one method
+    from_starter: bool = False  # its weights, in place of ImageNet's
     seconds: float = 0
     hardware: str = ""
     labelled_images: int = 0
@@ -38,10 +40,11 @@ class RunRecord(Stored):
 
     @property
     def name(self) -> str:
-        name = f"{self.task}-{self.method}-{self.fraction * 100:g}%-seed{self.seed}" + f"-{self.variant}" * bool(
-            self.variant
-        )
-        return name if self.profile == "default" else f"{name}-{self.profile}"
+        if self.profile == STARTER:
+            return STARTER
+        words = [self.task, self.method, f"{self.fraction * 100:g}%", f"seed{self.seed}", self.variant]
+        words += ["fine-tuned" * self.from_starter, self.profile * (self.profile != "default")]
+        return "-".join(filter(None, words))
 
     @property
     def flat_metrics(self) -> dict[str, float]:

@@ -23,9 +23,13 @@ _PATH_COLUMNS = {
 }
 
 
-def store_folder() -> Path:
+def workspace_root() -> Path:
     """Queued DVC experiments run in copies of the workspace, and DVC_ROOT names the real one."""
-    folder = Path(os.environ.get("DVC_ROOT", ".")).resolve() / "tracking"
+    return Path(os.environ.get("DVC_ROOT", ".")).resolve()
+
+
+def store_folder() -> Path:
+    folder = workspace_root() / "tracking"
     folder.mkdir(exist_ok=True)
     return folder
 

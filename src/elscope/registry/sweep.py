@@ -34,4 +34,4 @@ def finished_runs(params: Params) -> dict[Path, RunRecord]:
 
 
 def artifacts_of(run: Path) -> list[Path]:
-    return [run / "model" / CARD_FILE, run / "history.csv", *sorted((run / "figures").iterdir())]
+    return [run / "model" / CARD_FILE, run / "history.csv", *sorted(run.glob("figures/*"))]

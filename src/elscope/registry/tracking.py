@@ -1,26 +1,33 @@
 """Mirror runs into MLflow. Every call can be repeated, and none adds a run or a point twice."""
 
+import json
 import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, ViewType
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run, ViewType
 
+from elscope import paths
 from elscope.errors import ElscopeError
 from elscope.registry.record import RunRecord
 from elscope.registry.store import connect, experiment_id, explaining_failures
 
 _ID_TAG = "elscope.run_id"
+_COMPARED = ["val_score", "val_auroc", "test_auroc", "val_human_f1_2px_crack", "val_human_miou", "val_implanted_miou"]
 
 
 def log_run(client: MlflowClient, record: RunRecord, artifacts: list[Path]) -> str:
     """Bring the MLflow run of `record` up to date, and return its id. A record with scores ends it."""
     run = _find(client, f"elscope-{record.task}", record.id) or _create(client, record)
     run_id = run.info.run_id
-    if run.info.status == "FINISHED" or run.info.lifecycle_stage == "deleted":
+    # A run is scored anew when the settings behind its thresholds change.
+    scores = {_metric_name(name): value for name, value in record.flat_metrics.items()}
+    is_current = scores.items() <= run.data.metrics.items()
+    if (run.info.status == "FINISHED" and is_current) or run.info.lifecycle_stage == "deleted":
         return run_id
 
     logged = {point.step for point in client.get_metric_history(run_id, "loss")}
@@ -31,7 +38,7 @@ def log_run(client: MlflowClient, record: RunRecord, artifacts: list[Path]) -> s
         for name, value in row.items()
         if name != "step" and row["step"] not in logged
     ]
-    points += [Metric(_metric_name(name), value, now, 0) for name, value in record.flat_metrics.items()]
+    points += [Metric(name, value, now, 0) for name, value in scores.items()]
     client.log_batch(run_id, points, [Param(name, str(value)) for name, value in _params_of(record)])
     for artifact in artifacts:
         client.log_artifact(run_id, str(artifact))
@@ -58,6 +65,21 @@ def log_summary(client: MlflowClient, key: str, artifacts: list[Path]) -> None:
         for artifact in artifacts:
             client.log_artifact(run.info.run_id, str(artifact))
         client.set_terminated(run.info.run_id)
+
+
+def comparison_page(client: MlflowClient) -> str:
+    """The path of the UI's table of runs, with the columns that compare them, and the best first."""
+    experiments = {one.name: one.experiment_id for one in client.search_experiments()}
+    ids = [experiments[name] for name in ("elscope-segmenter", "elscope-classifier") if name in experiments]
+    if not ids:
+        return "/"
+    logged = {name for run in client.search_runs(ids, max_results=50) for name in run.data.metrics}
+    columns = ["attributes.`Dataset`", "params.`method`", "params.`fraction`"]
+    columns += [f"metrics.`{name}`" for name in _COMPARED if name in logged]
+    view = {"selectedColumns": ",".join(columns), "orderByKey": "metrics.`val_score`", "orderByAsc": "false"}
+    if len(ids) == 1:
+        return f"/#/experiments/{ids[0]}/runs?{urlencode(view)}"
+    return f"/#/compare-experiments/s?{urlencode({'experiments': json.dumps(ids, separators=(',', ':'))} | view)}"
 
 
 class LiveLog:
@@ -101,7 +123,16 @@ def _create(client: MlflowClient, record: RunRecord) -> Run:
         "hardware": record.hardware,
     }
     experiment = experiment_id(client, f"elscope-{record.task}")
-    return client.create_run(experiment, int(record.started * 1000), tags, record.name)
+    run = client.create_run(experiment, int(record.started * 1000), tags, record.name)
+    inputs = [_input(record, "training", record.data_hash), _input(record, "eval", record.val_hash)]
+    client.log_inputs(run.info.run_id, inputs)
+    return run
+
+
+def _input(record: RunRecord, context: str, data_hash: str) -> DatasetInput:
+    name = record.dataset.name[:400] + " val" * (context == "eval")
+    dataset = Dataset(name, data_hash, "local", json.dumps({"uri": paths.CELLS.as_posix()}))
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", context)])
 
 
 def _params_of(record: RunRecord) -> Iterator[tuple[str, Any]]:

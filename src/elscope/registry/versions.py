@@ -33,7 +33,8 @@ _OUTPUTS = {
         TensorSpec(np.dtype("float64"), (-1, -1), "area_fraction"),
     ],
 }
-_NEEDED_TO_LOAD = ["numpy", "opencv-python-headless", "openvino", "pydantic", "pyyaml", "scipy"]
+_LONGEST_DESCRIPTION = 5000  # the width of MLflow's column. The whole card is among the run's artifacts
+_NEEDED_TO_LOAD = ["numpy", "opencv-python-headless", "openvino", "pydantic", "pyyaml", "scipy", "tqdm"]
 
 
 @dataclass(frozen=True)
@@ -76,13 +77,15 @@ class Versions:
             self.name,
             f"{run.info.artifact_uri}/model",
             run.info.run_id,
-            tags={"run": record.id, "profile": record.profile, "val_score": record.metrics["val"]["score"]},
-            description=(model / CARD_FILE).read_text(encoding="utf-8"),
+            tags=record.model_dump(include={"task", "profile"})
+            | {"run": record.id, "val_score": record.metrics["val"]["score"]},
+            description=(model / CARD_FILE).read_text(encoding="utf-8")[:_LONGEST_DESCRIPTION],
         )
 
     def fetch(self, version: ModelVersion, models: Path) -> Path:
         """The version's exported model as a folder in `models`, downloaded unless it is there."""
-        folder = models / f"{self.task}-{version.tags['run']}"
+        # A segmenter with a cell head is a version of both tasks, and has one folder.
+        folder = models / f"{version.tags.get('task', self.task)}-{version.tags['run']}"
         if not folder.is_dir():
             with tempfile.TemporaryDirectory() as scratch, replacing(folder) as draft:
                 shutil.move(
@@ -94,15 +97,18 @@ class Versions:
     def _package(self, model: Path, scratch: Path) -> None:
         # Plain copies: DVC may hand out links to its read-only cache.
         data = shutil.copytree(model, scratch / "model", copy_function=shutil.copyfile)
-        outputs = [*_OUTPUTS[self.task]]
-        if self.task == "classifier" and len(ModelSpec.read(model / SPEC_FILE).classes) > 1:
+        code = scratch / "code/elscope"
+        shutil.copytree(Path(elscope.__file__).parent, code, ignore=shutil.ignore_patterns("starter", "__pycache__"))
+        spec = ModelSpec.read(model / SPEC_FILE)
+        outputs = [*_OUTPUTS[spec.task], *(_OUTPUTS["classifier"] if spec.cell_head else [])]
+        if spec.as_classifier.task == "classifier" and len(spec.as_classifier.classes) > 1:
             outputs.append(TensorSpec(np.dtype("float64"), (-1, -1), "class_probabilities"))
         warnings.filterwarnings("ignore", ".*input example was not provided")  # the signature says more
         mlflow.pyfunc.save_model(
             str(scratch / "package"),
             loader_module="elscope.registry.pyfunc",
             data_path=str(data),
-            code_paths=[str(Path(elscope.__file__).parent)],
+            code_paths=[str(code)],
             signature=ModelSignature(_CELLS, Schema([*outputs])),
             pip_requirements=[f"{name}=={installed_version(name)}" for name in _NEEDED_TO_LOAD],
         )

@@ -9,7 +9,8 @@ from elscope.errors import ElscopeError
 from elscope.files import digest, write_text
 from elscope.imaging.folders import ImageFile
 from elscope.inference.champions import Champions
-from elscope.inspection.inspector import Inspector
+from elscope.inference.model import SPEC_FILE, ModelSpec
+from elscope.inspection.inspector import Inspector, reported_classes
 from elscope.inspection.result import Failure, Result
 from elscope.inspection.settings import Settings
 from elscope.reporting.batch import Batch, Finding
@@ -53,7 +54,11 @@ class ResumableBatch:
         if changed := next((job for job in jobs if not self.is_done(job)), None):
             raise ElscopeError(f"{changed[0].path} has changed since it was inspected: run this again")
         findings = (Finding.model_validate_json(self._file_of(job).read_bytes()) for job in jobs)
-        return self.batch.write(findings, Inspector(self.models, self.settings).classes)
+        return self.batch.write(findings, self._classes())
+
+    def _classes(self) -> list[str]:
+        segmenter = self.models / Champions.of(self.models).segmenter.folder
+        return reported_classes(ModelSpec.read(segmenter / SPEC_FILE))
 
     def _file_of(self, job: Job) -> Path:
         image, picture_name = job

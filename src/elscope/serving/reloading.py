@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from elscope.errors import ElscopeError
-from elscope.inference.champions import Champions
+from elscope.inference.champions import STARTER_FOLDER, Champions, models_folder
 from elscope.inspection.inspector import Inspector
 from elscope.inspection.settings import Settings
 
@@ -16,15 +16,17 @@ _SECONDS_BETWEEN_LOOKS = 1
 class CurrentInspector:
     """The new champions load beside the old, which answer until then. A request keeps those that it began with."""
 
-    def __init__(self, models: Path, settings: Settings) -> None:
+    def __init__(self, models: Path | None, settings: Settings) -> None:
         self.inspector = Inspector(models, settings)
         threading.Thread(target=self._watch, args=(models, settings), daemon=True).start()
 
-    def _watch(self, models: Path, settings: Settings) -> None:
+    def _watch(self, given: Path | None, settings: Settings) -> None:
         log, complaint = logging.getLogger("bentoml"), ""
         while True:
             time.sleep(_SECONDS_BETWEEN_LOOKS)
             try:
+                # The starter gives way to a first champion, but never stands in for one whose files are gone.
+                models = models_folder(given) if self.inspector.folder == STARTER_FOLDER else self.inspector.folder
                 if Champions.of(models) != self.inspector.champions:
                     self.inspector = Inspector(models, settings)
                     log.info("Now serving the versions %s", self.inspector.versions)

@@ -30,7 +30,7 @@ class Elscope:
 
     def __init__(self) -> None:
         settings = os.environ.get("ELSCOPE_SETTINGS")
-        models = Path(os.environ.get("ELSCOPE_MODELS", "models"))
+        models = Path(given) if (given := os.environ.get("ELSCOPE_MODELS")) else None
         self.current = CurrentInspector(models, Settings.read(Path(settings) if settings else None))
         self.metrics = Metrics()
 

@@ -1,5 +1,6 @@
 """`python -m elscope.stages NAME [ARGUMENTS]` runs the `main` of one stage."""
 
+import os
 import sys
 from importlib import import_module
 
@@ -7,7 +8,10 @@ from elscope.config import load_params
 from elscope.errors import without_traceback
 
 if __name__ == "__main__":
-    name, *arguments = sys.argv[1:]
+    name, *arguments = (word for word in sys.argv[1:] if word != "--only")
+    # An earlier release's dvc.yaml has no `evaluate` stages, and expects `train` to do both. Under DDP, one does.
+    evaluates_too = name == "train" and "--only" not in sys.argv and os.environ.get("LOCAL_RANK", "0") == "0"
     with without_traceback():
         params = load_params()
-        import_module(f"elscope.stages.{name}").main(params, *arguments)
+        for stage in [name, "evaluate"] if evaluates_too else [name]:
+            import_module(f"elscope.stages.{stage}").main(params, *arguments)

@@ -1,5 +1,7 @@
 """Train, export and score a cell detector on composed modules, and on the Pascal VOC boxes in a folder."""
 
+from pathlib import Path
+
 from torch import nn
 
 from elscope import paths
@@ -11,11 +13,11 @@ from elscope.data.synthetic.composed import Composer
 from elscope.errors import ElscopeError
 from elscope.evaluation.boxes import assess_detector
 from elscope.files import digest
-from elscope.inference.model import ModelSpec
-from elscope.registry.card import write_card
+from elscope.inference.model import SPEC_FILE, ModelSpec
+from elscope.registry.publishing import publish
 from elscope.registry.record import RunRecord
 from elscope.training.detection import detector_recipe
-from elscope.training.export import export_detector
+from elscope.training.detector_export import export_detector
 from elscope.training.run import Run, new_record
 
 
@@ -27,12 +29,9 @@ def main(params: Params, name: str) -> None:
     size, seed = params.detector.size, params.sweep.seeds[0]
     recipe = detector_recipe(cells, photos, params.detector, seed)
 
-    def finish(network: nn.Module, record: RunRecord) -> None:
+    def write(network: nn.Module, record: RunRecord, draft: Path) -> float:
         spec = ModelSpec(task="detector", run_id=record.id, size=size, classes=["cell"])
-        sample = Composer(cells.split("val"), size).numbered(0).image
-        record.export_difference = export_detector(network, spec, folder / "model", sample)
-        record.metrics = assess_detector(folder, cells, photos)
-        write_card(folder / "model", record, spec)
+        return export_detector(network, spec, draft, Composer(cells.split("val"), size).numbered(0).image)
 
     boxes_hash = digest(part for photo in photos for part in (photo.path, str(photo.boxes.tolist())))
     record = new_record(
@@ -47,4 +46,8 @@ def main(params: Params, name: str) -> None:
         labelled_images=recipe.labelled_images,
     )
     # Box coordinates need more digits than half precision has.
-    Run(folder, record).complete(recipe, params.hardware.model_copy(update={"precision": "32-true"}), finish)
+    run = Run(folder, record)
+    run.train(recipe, params.hardware.model_copy(update={"precision": "32-true"}), write)
+    if run.record.history:  # under DDP, only the first process has one
+        run.record.metrics = assess_detector(folder, cells, photos)
+        publish(folder, run.record, ModelSpec.read(folder / "network" / SPEC_FILE))

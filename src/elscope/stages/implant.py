@@ -3,8 +3,7 @@
 from elscope import paths
 from elscope.config import Params
 from elscope.data.manifest import Manifest
-from elscope.data.selection import wants_implants
-from elscope.data.synthetic.implanted_set import build_implanted_set
+from elscope.data.synthetic.implanted_set import build_implanted_set, wants_implants
 from elscope.files import replacing
 
 

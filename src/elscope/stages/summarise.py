@@ -4,7 +4,7 @@ import pandas as pd
 
 from elscope import paths
 from elscope.config import Params
-from elscope.evaluation.figures import label_efficiency_figure
+from elscope.evaluation.label_efficiency import label_efficiency_figure
 from elscope.files import write_text
 from elscope.registry.sweep import finished_runs
 

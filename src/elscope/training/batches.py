@@ -3,7 +3,7 @@
 So a resumed run sees what an unbroken one would, and every method sees the same labelled images.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -14,8 +14,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from elscope.data.manifest import Manifest, classes_in
-from elscope.data.synthetic import implants
+from elscope.data.manifest import Manifest
 from elscope.imaging.cell import Orientation, prepare
 from elscope.imaging.read import read_image, read_mask
 from elscope.training.augment import Augmenter
@@ -59,7 +58,7 @@ def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
     labels = np.column_stack([manifest.rows["label"], manifest.class_table()]).tolist()
     masks = [manifest.folder / name if name else None for name in manifest.rows["mask"]]
     is_mono = manifest.rows["wafer"] == "mono"
-    return list(map(Example, manifest.paths(), masks, map(tuple, labels), is_mono, _drawn_classes(manifest)))
+    return list(map(Example, manifest.paths(), masks, map(tuple, labels), is_mono, manifest.drawn_classes()))
 
 
 def mixture(parts: Sequence[tuple[Sequence[Example], float]]) -> list[Example]:
@@ -67,13 +66,6 @@ def mixture(parts: Sequence[tuple[Sequence[Example], float]]) -> list[Example]:
     parts = [(examples, share) for examples, share in parts if examples and share > 0]
     total = max(len(examples) / share for examples, share in parts)
     return [examples[n % len(examples)] for examples, share in parts for n in range(round(total * share))]
-
-
-def _drawn_classes(manifest: Manifest) -> Iterator[tuple[bool, ...]]:
-    classes = manifest.description.mask_classes
-    for origin, field in zip(manifest.rows["mask_origin"], manifest.rows["drawn_classes"], strict=True):
-        drawn = implants.CLASSES if origin == "implanted" else classes_in(field) or classes
-        yield tuple(name in drawn for name in classes)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from lightning_fabric.strategies import DDPStrategy
 
 from elscope.config import Hardware
 from elscope.errors import ElscopeError
+from elscope.threads import cores
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # glibc's malloc.h
 
@@ -46,7 +47,7 @@ def fastest_precision(device: str) -> str:
 
 def loader_workers(fabric: Fabric) -> int:
     """A CPU run needs every core for the step; a GPU must be fed from the side."""
-    return 0 if fabric.device.type == "cpu" else min(8, max(1, (os.cpu_count() or 1) // fabric.world_size - 1))
+    return 0 if fabric.device.type == "cpu" else min(8, max(1, cores() // fabric.world_size - 1))
 
 
 def _keep_freed_memory() -> None:

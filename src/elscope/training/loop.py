@@ -20,6 +20,7 @@ from torch.utils.data import DataLoader
 from elscope.config import Training
 from elscope.errors import ElscopeError
 from elscope.files import write_bytes
+from elscope.progress import with_progress
 from elscope.training.hardware import loader_workers
 
 History = list[dict[str, float]]
@@ -52,12 +53,15 @@ def train(
     parts = {"student": student, "teacher": teacher, "optimizer": optimizer}
 
     history: History = []
+    logged: dict[str, list[Tensor]] = defaultdict(list)  # since the last entry of the history
+    first = 0
     if checkpoint.exists():
         saved = torch.load(checkpoint, map_location=fabric.device, weights_only=True)
         for name, part in parts.items():
             part.load_state_dict(saved[name])
         history = saved["history"]
-    first = int(history[-1]["step"]) if history else 0
+        logged.update(saved.get("logged", {}))
+        first = saved.get("step") or int(history[-1]["step"])
     if first:
         fabric.print(f"Resuming at step {first}")
 
@@ -69,9 +73,9 @@ def train(
         sampler=range(first, params.steps),
         num_workers=loader_workers(fabric),
     )
-    logged = defaultdict(list)
-    started = saved_at = time.monotonic()
-    for step, batch in enumerate(loader, first):
+    saved_at = time.monotonic()
+    batches = with_progress(loader, "Steps", params.steps, first) if fabric.is_global_zero else loader
+    for step, batch in enumerate(batches, first):
         torch.manual_seed(seed * params.steps + step)
         for group in optimizer.param_groups:
             group["lr"] = learning_rate(step, params)
@@ -87,29 +91,20 @@ def train(
         for name, value in values.items():
             logged[name].append(value.detach())
         done = step + 1
-        if done % math.ceil(params.steps / _REPORTS) and done < params.steps:
-            continue
-        means = {name: _mean(series, fabric) for name, series in logged.items()}
-        logged.clear()
-        if not math.isfinite(means["loss"]):
-            raise ElscopeError(f"The loss diverged by step {done}: lower learning_rate in params.yaml")
-        history.append({"step": done, "learning_rate": learning_rate(step, params), **means})
-        if fabric.world_size > 1:
-            history[-1]["teacher_spread"] = _spread(teacher, fabric)
+        is_reported = done % math.ceil(params.steps / _REPORTS) == 0 or done == params.steps
+        if is_reported:
+            history.append({"step": done, "learning_rate": learning_rate(step, params), **_means(logged, fabric, done)})
+            logged.clear()
+            if fabric.world_size > 1:
+                history[-1]["teacher_spread"] = _spread(teacher, fabric)
         if not fabric.is_global_zero:
             continue
-        now = time.monotonic()
-        if now - saved_at > _SECONDS_BETWEEN_CHECKPOINTS or done == params.steps:
-            content = io.BytesIO()  # torch's own writer turns a full disk into an obscure RuntimeError
-            torch.save({name: part.state_dict() for name, part in parts.items()} | {"history": history}, content)
-            write_bytes(checkpoint, content.getvalue())
-            saved_at = now
-        left = int((now - started) / (done - first) * (params.steps - done))
-        print(
-            f"step {done}/{params.steps}  loss {means['loss']:.3f}  {left // 60}:{left % 60:02d} left",
-            flush=True,
-        )
-        report(history)
+        if time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS or done == params.steps:
+            state = {name: part.state_dict() for name, part in parts.items()}
+            _save(state | {"history": history, "logged": dict(logged), "step": done}, checkpoint)
+            saved_at = time.monotonic()
+        if is_reported:
+            report(history)
     return teacher.cpu(), history
 
 
@@ -148,9 +143,17 @@ def _spread(network: nn.Module, fabric: Fabric) -> float:
     return (copies - copies[0]).abs().max().item()
 
 
-def _mean(series: list[Tensor], fabric: Fabric) -> float:
-    mean: Any = fabric.all_reduce(torch.stack(series).mean())
-    return mean.item()
+def _means(logged: dict[str, list[Tensor]], fabric: Fabric, step: int) -> dict[str, float]:
+    reduced: Any = {name: fabric.all_reduce(torch.stack(series).mean()) for name, series in logged.items()}
+    if not math.isfinite(reduced["loss"]):
+        raise ElscopeError(f"The loss diverged by step {step}: lower learning_rate in params.yaml")
+    return {name: mean.item() for name, mean in reduced.items()}
+
+
+def _save(state: dict[str, Any], checkpoint: Path) -> None:
+    content = io.BytesIO()  # torch's own writer turns a full disk into an obscure RuntimeError
+    torch.save(state, content)
+    write_bytes(checkpoint, content.getvalue())
 
 
 def _optimizer(network: nn.Module, params: Training) -> torch.optim.Optimizer:

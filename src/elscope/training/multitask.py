@@ -52,7 +52,8 @@ def with_cell_head(
     recipe: Recipe, cells: Manifest, implanted: Manifest, params: SegmenterParams, head: CellHeadParams, fraction: float
 ) -> Recipe:
     pools = _pools(labelled_cells(cells, fraction, recipe.seed), implanted, head)
-    whole = Batches(pools, Augmenter(None, params.other_designs, params.augmentation), params.size, recipe.seed)
+    augment = Augmenter(None, params.other_designs, params.training.augmentation)
+    whole = Batches(pools, augment, params.size, recipe.seed)
     segmenter: Any = recipe.network
     return replace(
         recipe,

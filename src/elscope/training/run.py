@@ -1,6 +1,5 @@
-"""The life of one training run: begin or resume, train, log, and leave a folder that stands alone."""
+"""The life of one training run: begin or resume, train, log, and export the network."""
 
-import json
 import shutil
 import time
 import uuid
@@ -17,15 +16,11 @@ from elscope import paths
 from elscope.config import Hardware, with_defaults
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Description
-from elscope.files import write_bytes, write_text
+from elscope.files import replacing, write_bytes, write_text
 from elscope.registry.record import RECORD_FILE, RunRecord, git_commit
-from elscope.registry.sweep import artifacts_of
 from elscope.registry.tracking import LiveLog
 from elscope.training.hardware import start_fabric
 from elscope.training.loop import History, Recipe, train
-
-# `dvc metrics show` prints a column for each, so only these go to metrics.json.
-_HEADLINES = {"score", "auroc", "balanced_error", "class_auroc", "implanted_miou", "human_miou", "real_auroc"}
 
 
 def new_record(gate: GatePass, dataset: Description, **fields: Any) -> RunRecord:
@@ -38,8 +33,8 @@ class Run:
     folder: Path
     record: RunRecord
 
-    def complete(self, recipe: Recipe, hardware: Hardware, finish: Callable[[nn.Module, RunRecord], None]) -> None:
-        """`finish` exports the trained network to model/, draws figures/ and adds the scores to the record."""
+    def train(self, recipe: Recipe, hardware: Hardware, export: Callable[[nn.Module, RunRecord, Path], float]) -> None:
+        """`export` writes the trained network to a folder, and returns its difference from torch."""
         fabric, log = start_fabric(hardware), LiveLog()
         self.record.hardware = f"{fabric.device.type} {fabric.strategy.precision.precision}"
         if fabric.world_size > 1:
@@ -64,25 +59,22 @@ class Run:
         try:
             log.update(record)
             network, record.history = train(recipe, fabric, unfinished / "state.pt", report)
-            (self.folder / "model" / RECORD_FILE).unlink(missing_ok=True)  # an earlier run's
-            for name in ("model", "figures"):
-                (self.folder / name).mkdir(parents=True, exist_ok=True)
             tensors = {name: tensor.contiguous() for name, tensor in network.state_dict().items()}
             write_bytes(self.folder / "weights.safetensors", save(tensors))
-            finish(network, record)
-            self._save()
+            with replacing(self.folder / "network") as draft:
+                record.export_difference = export(network, record, draft)
+                record.seconds = time.time() - record.started
+                record.write(draft / RECORD_FILE)
+            write_text(self.folder / "history.csv", pd.DataFrame(record.history).to_csv(index=False))
         except BaseException as error:
-            record.metrics = {}
             log.update(record, status="KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
             raise
-        log.update(record, artifacts_of(self.folder))
         shutil.rmtree(unfinished)
-        print(f"{record.name}: val score {record.metrics['val']['score']:.4f}")
 
-    def is_done(self) -> bool:
-        """Whether the folder holds this run already. For runs that are no DVC stage."""
-        model = self.folder / "model"
-        return (model / RECORD_FILE).exists() and _recipe(RunRecord.of(model)) == _recipe(self.record)
+    def is_done(self, part: str = "model") -> bool:
+        """Whether the folder holds this run's model or network already. For runs that are no DVC stage."""
+        done = self.folder / part
+        return (done / RECORD_FILE).exists() and _recipe(RunRecord.of(done)) == _recipe(self.record)
 
     def _resume_or_begin(self, unfinished: Path, log: LiveLog) -> None:
         """Go on with an interrupted run, unless its parameters or data have changed since."""
@@ -94,17 +86,6 @@ class Run:
             log.update(earlier, status="KILLED")
         shutil.rmtree(unfinished, ignore_errors=True)
         self.record.write(unfinished / RECORD_FILE)
-
-    def _save(self) -> None:
-        record = self.record
-        record.seconds = time.time() - record.started
-        record.write(self.folder / "model" / RECORD_FILE)
-        write_text(self.folder / "history.csv", pd.DataFrame(record.history).to_csv(index=False))
-        headlines = {
-            split: {name: value for name, value in scores.items() if name in _HEADLINES}
-            for split, scores in record.metrics.items()
-        }
-        write_text(self.folder / "metrics.json", json.dumps(headlines, indent=2))
 
 
 def _recipe(record: RunRecord) -> tuple[Any, ...]:

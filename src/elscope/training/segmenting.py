@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from elscope.config import Consistency, SegmenterParams, UniMatchParams
+from elscope.config import Consistency, SegmenterParams, SegmenterTraining, UniMatchParams
 from elscope.data.fractions import labelled_cells, labelled_subset
 from elscope.data.manifest import IGNORE, Manifest
 from elscope.data.synthetic import implants
@@ -21,6 +21,7 @@ from elscope.training.methods import method_for
 
 # Implants are made so that every class is common. In real masks, a rare or small one would never be learnt.
 _ON_DEFECT = 0.7
+_DAMAGE_COUNTS = 3  # times as much as lesser marks, which are more common and decide no verdict
 _HEAVIEST = 10
 _MASKS_SAMPLED = 500
 
@@ -44,8 +45,8 @@ def segmenter_recipe(
     ]
     busbar = classes.index(implants.BUSBAR) + 1 if implants.BUSBAR in masked.description.features else 0
     batches = Batches(
-        labelled=_pools(masked.where(kept), labelled_cells(cells, fraction, seed), params),
-        augment=Augmenter(params.crop, params.other_designs, params.augmentation, busbar),
+        labelled=_pools(masked.where(kept), labelled_cells(cells, fraction, seed), training),
+        augment=Augmenter(params.crop, params.other_designs, training.augmentation, busbar),
         size=params.size,
         seed=seed,
         unlabelled=unlabelled if semi else [],
@@ -57,16 +58,16 @@ def segmenter_recipe(
     return Recipe(network, method_for(semi, loss), batches, training, seed, int(kept.sum()))
 
 
-def _pools(masked: Manifest, labelled: Manifest, params: SegmenterParams) -> list[Pool]:
+def _pools(masked: Manifest, labelled: Manifest, training: SegmenterTraining) -> list[Pool]:
     """Each origin has its own part of a batch, so that a few human masks are not lost among the others."""
     human, silver, implanted = (
         masked.where(masked.rows["mask_origin"] == origin) for origin in ("human", "silver", "implanted")
     )
-    size, real = params.training.batch_size, [_on_defects(part) for part in (human, silver) if len(part)]
+    size, real = training.batch_size, [_on_defects(part) for part in (human, silver) if len(part)]
     good = _free_of_damage(labelled, masked.description.mask_classes)
-    pools = [Pool(good, int(params.good_share * size))] if good else []
-    if real and len(implanted) and params.implanted_share is not None:
-        pools.append(Pool(examples_of(implanted), int(params.implanted_share * size)))
+    pools = [Pool(good, int(training.good_share * size))] if good else []
+    if real and len(implanted) and training.implanted_share is not None:
+        pools.append(Pool(examples_of(implanted), int(training.implanted_share * size)))
     elif len(implanted):
         real.append(examples_of(implanted))
     parts = np.array_split(np.arange(size - sum(pool.per_batch for pool in pools)), len(real))
@@ -80,7 +81,8 @@ def _on_defects(masked: Manifest) -> list[Example]:
         [example._replace(focus=index) for example, values in zip(examples, shown, strict=True) if index in values]
         for index in range(1, len(masked.description.defect_classes) + 1)
     ]
-    roots = np.sqrt(list(map(len, by_class)))
+    urgency = [_DAMAGE_COUNTS if name in implants.DAMAGE else 1 for name in masked.description.defect_classes]
+    roots = np.sqrt(list(map(len, by_class))) * urgency
     return mixture([(examples, 1 - _ON_DEFECT), *zip(by_class, _ON_DEFECT * roots / max(roots.sum(), 1), strict=True)])
 
 

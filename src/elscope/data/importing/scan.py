@@ -67,8 +67,8 @@ class Scanner:
         self.found = Scan(source, scratch, mask_classes)
 
     def scan(self) -> Scan:
-        found = self.found
-        for item, outcome in zip(self.source.items, on_all_cores(self._look_at, self.source.items), strict=True):
+        found, outcomes = self.found, on_all_cores(self._look_at, self.source.items, "Reading images")
+        for item, outcome in zip(self.source.items, outcomes, strict=True):
             if isinstance(outcome, ImageError):
                 self.source.errors.append(f"{item.path}: {outcome}")
                 continue

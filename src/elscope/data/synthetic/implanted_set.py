@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from elscope.config import ImplantParams
-from elscope.data.manifest import SPLITS, Manifest
+from elscope.config import DataParams, ImplantParams
+from elscope.data.manifest import SPLITS, Manifest, classes_field
 from elscope.data.splits import SHARES
 from elscope.data.synthetic import implants
 from elscope.errors import ImageError
@@ -16,6 +16,13 @@ from elscope.imaging.cell import prepare
 from elscope.imaging.read import encode, read_image
 
 _SMALLEST_SURE_DEFECT = 0.001  # of the cell's area
+
+
+def wants_implants(params: DataParams, mask_classes: list[str]) -> bool:
+    """By default, implants join people's masks only where those know all three of their classes."""
+    if params.masks == "auto":
+        return set(implants.CLASSES) <= set(mask_classes) or not mask_classes
+    return "implanted" in params.masks
 
 
 def build_implanted_set(cells: Manifest, folder: Path, params: ImplantParams) -> Manifest:
@@ -35,6 +42,8 @@ def build_implanted_set(cells: Manifest, folder: Path, params: ImplantParams) ->
             names = (digest([str(params.seed), host.image, str(copy)]) for copy in range(copies))
             rows += filter(None, (_implanted(cell, host, name, folder) for name in names))
     classes = cells.description.mask_classes or implants.CLASSES
+    if classes != implants.CLASSES:  # the cell's own busbars, for one, are not in the mask
+        rows = [row | {"drawn_classes": classes_field(implants.CLASSES)} for row in rows]
     Manifest.of(folder, cells.description, rows).described(mask_classes=classes).write()
     return Manifest.read(folder)
 

@@ -1,0 +1,49 @@
+"""Bring CSB into the workspace, from its repository, a mirror of that, or a folder."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from elscope.data import csb
+from elscope.data.datasets import change_dataset
+from elscope.data.manifest import Manifest
+from elscope.errors import ElscopeError
+
+
+def fetch_csb(source: str | None) -> tuple[Manifest, list[str]]:
+    """The new version of datasets/csb, and remarks for the user."""
+    remarks: list[str] = []
+
+    def replace_all(draft: Manifest) -> Manifest:
+        with tempfile.TemporaryDirectory(dir=draft.folder.parent) as clone:
+            folder = Path(source or clone)
+            if not (source and folder.is_dir() and not (folder / "HEAD").is_file()):
+                remarks.extend(_check_out(source or csb.REPOSITORY, folder := Path(clone)))
+            shutil.rmtree(draft.folder / "images")
+            cells, left_out = csb.read_csb(folder, draft.folder, source or csb.REPOSITORY)
+        if left_out:
+            remarks.append(f"{len(left_out)} tiles show no whole centre cell and are left out, such as {left_out[0]}.")
+        return cells
+
+    return change_dataset("csb", replace_all), remarks
+
+
+def _check_out(url: str, folder: Path) -> list[str]:
+    """Only the tiles are downloaded. A mirror need not have the pinned commit, but the repository must."""
+
+    def git(*arguments: str, must: bool = True) -> bool:
+        environment = os.environ | {"GIT_TERMINAL_PROMPT": "0"}
+        done = subprocess.run(["git", *arguments], env=environment, capture_output=True, text=True, check=False)
+        if done.returncode and must:
+            raise ElscopeError(f"{url} is no folder, and git could not fetch it:\n{done.stderr.strip()}")
+        return not done.returncode
+
+    git("clone", "--quiet", "--filter=blob:none", "--no-checkout", "--", url, str(folder))
+    inside = "-C", str(folder)
+    git(*inside, "sparse-checkout", "set", "--no-cone", f"/{csb.FOLDER}/", "/el_*/")
+    if git(*inside, "checkout", "--quiet", csb.COMMIT, "--", must=url == csb.REPOSITORY):
+        return []
+    git(*inside, "checkout", "--quiet", "HEAD", "--")
+    return [f"{url} lacks the commit {csb.COMMIT}, so its latest one was taken."]

@@ -1,0 +1,39 @@
+"""The picture that compares a sweep's runs."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+
+def label_efficiency_figure(runs: pd.DataFrame, path: Path) -> None:
+    """Val scores against the label fraction: a dot per run, and a line per method through their means."""
+    panels = [
+        ("segmenter", "score", "Segmenter: promotion score"),
+        *(
+            ("segmenter", f"{origin}_miou", f"Segmenter: mIoU on {origin} masks")
+            for origin in ("human", "silver", "implanted")
+        ),
+        ("segmenter", "real_auroc", "Segmenter: AUROC on real cells"),
+        ("segmenter", "auroc", "Cell head: AUROC on real cells"),
+        ("classifier", "auroc", "Classifier: AUROC on real cells"),
+        ("classifier", "class_auroc", "Classifier: mean AUROC of the classes"),
+    ]
+    panels = [panel for panel in panels if runs[runs["task"] == panel[0]].filter([f"val_{panel[1]}"]).count().any()]
+    rows = math.ceil(len(panels) / 2)
+    figure = Figure(figsize=(10, 3.5 * rows), layout="constrained")
+    for number, (task, measure, title) in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, 2, number)
+        of_task = runs[runs["task"] == task]
+        for method, group in of_task.groupby("method", sort=False):
+            (line,) = axes.plot(group.groupby("fraction")[f"val_{measure}"].mean(), label=method)
+            axes.scatter(group["fraction"], group[f"val_{measure}"], color=line.get_color(), s=18)
+        axes.set(title=title, xscale="log", xlabel="labels used", ylabel="val")
+        axes.set_xticks(sorted(set(of_task["fraction"])))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.grid(alpha=0.3)
+        axes.legend()
+    figure.savefig(path)

@@ -1,0 +1,75 @@
+"""From params.yaml and the data to a trained and exported classifier or segmenter."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from torch import nn
+
+from elscope.config import Params, Task
+from elscope.data.gate import GatePass
+from elscope.data.manifest import Manifest, with_masks
+from elscope.imaging.cell import prepare
+from elscope.imaging.read import read_image
+from elscope.inference.model import ModelSpec
+from elscope.registry.record import RunRecord
+from elscope.training.classifying import classifier_recipe, has_exclusive_classes
+from elscope.training.export import export
+from elscope.training.fine_tuning import may_start_from_starter, start_from_starter
+from elscope.training.loop import Recipe
+from elscope.training.multitask import with_cell_head
+from elscope.training.run import Run, new_record
+from elscope.training.segmenting import segmenter_recipe
+
+_OUTLINE_WITH_HEAD = 0.4
+
+
+@dataclass(frozen=True)
+class Trainer:
+    params: Params
+    cells: Manifest
+    implanted: Manifest
+    gate: GatePass
+
+    def plan(self, folder: Path, task: Task, method: str, fraction: float, seed: int, variant: str = "") -> Run:
+        sections: Any = {"data": True, "implants": True, task: True, "methods": {method}}
+        fields = {"task": task, "method": method, "fraction": fraction, "seed": seed, "variant": variant}
+        used = self.params.model_dump(mode="json", include=sections)
+        record = new_record(self.gate, self.cells.description, profile=self.params.profile, params=used, **fields)
+        record.from_starter = task == "segmenter" and may_start_from_starter(self.params, self.cells, fraction)
+        return Run(folder, record)
+
+    def complete(self, run: Run) -> None:
+        """Leaves the run's network/, without thresholds or scores."""
+        recipe, masked = self._recipe(run.record), with_masks(self.cells, self.implanted)
+        if run.record.from_starter:
+            recipe = start_from_starter(recipe, self._spec(run.record))
+        run.record.labelled_images = recipe.labelled_images
+
+        def write(network: nn.Module, record: RunRecord, folder: Path) -> float:
+            spec = self._spec(record)
+            samples = [prepare(read_image(path), spec.size) for path in masked.split("val").paths()[:4]]
+            return export(network, spec, folder, samples)
+
+        run.train(recipe, self.params.hardware, write)
+
+    def _recipe(self, record: RunRecord) -> Recipe:
+        params, cells, implanted = self.params, self.cells, self.implanted
+        semi = getattr(params.methods, record.method) if record.method != "supervised" else None
+        if record.task == "classifier":
+            return classifier_recipe(cells, implanted, params.classifier, semi, record.fraction, record.seed)
+        masked, head = with_masks(cells, implanted), params.segmenter.training.cell_head
+        recipe = segmenter_recipe(cells, masked, params.segmenter, semi, record.fraction, record.seed)
+        return with_cell_head(recipe, cells, implanted, params.segmenter, head, record.fraction) if head else recipe
+
+    def _spec(self, record: RunRecord) -> ModelSpec:
+        size, described = getattr(self.params, record.task).size, self.cells.description
+        shared: dict[str, Any] = {"run_id": record.id, "size": size, "cell_shapes": described.cell_shapes}
+        classes, exclusive = ["defective", *described.classes], has_exclusive_classes(self.cells)
+        classifier = ModelSpec(task="classifier", classes=classes, exclusive=exclusive, **shared)
+        if record.task == "classifier":
+            return classifier
+        if self.params.segmenter.training.cell_head:
+            shared |= {"cell_head": classifier, "outline_at": _OUTLINE_WITH_HEAD}
+        masks = self.implanted.description
+        return ModelSpec(task="segmenter", classes=masks.defect_classes, features=masks.features, **shared)
