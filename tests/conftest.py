@@ -10,6 +10,7 @@ from elscope.config import DataParams
 from elscope.data.elpv import packaged_elpv
 from elscope.data.manifest import Manifest
 from elscope.data.selection import select
+from elscope.inference.champions import STARTER_FOLDER
 from elscope.inspection.inspector import Inspector
 
 from workspaces import Workspace
@@ -21,7 +22,7 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def shared_data():
     if "ELSCOPE_TEST_DATA" not in os.environ:
-        pytest.skip("needs real module photos: set ELSCOPE_TEST_DATA to the folder that holds modules/")
+        pytest.skip("needs real images: set ELSCOPE_TEST_DATA to the folder that holds modules/ and csb/")
     return Path(os.environ["ELSCOPE_TEST_DATA"])
 
 
@@ -30,9 +31,20 @@ def few_cells(tmp_path_factory):
     return select([packaged_elpv()], DataParams(name="elpv", cells_per_module=4), tmp_path_factory.mktemp("cells"))
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"trained", "untrained", "service", "page"} & set(item.fixturenames):
+            item.add_marker("slow")
+    # One worker trains at once, while the other takes the tests that need not wait for that.
+    items.sort(key=lambda item: "trained" not in item.fixturenames)
+
+
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
-    """A workspace after `dvc repro` on the smoke profile. A test that changes it takes `workspace`."""
+    """A workspace after `dvc repro` on the smoke profile, with a separate classifier and without the starter.
+
+    A test that changes it takes `workspace`.
+    """
     own = tmp_path_factory.mktemp("trained")
     shared = tmp_path_factory.getbasetemp().parent if "PYTEST_XDIST_WORKER" in os.environ else own
     original = Workspace(shared / "original")
@@ -43,7 +55,10 @@ def trained(tmp_path_factory):
 
 
 def _train(workspace):
-    workspace.run("elscope", "profile", "smoke")
+    workspace.set("data.starter", False)
+    workspace.set("sweep.classifier.methods", ["supervised"])
+    workspace.set("sweep.segmenter.methods", ["pvs3"])
+    workspace.set("segmenter.training.cell_head", None)
     workspace.run("dvc", "repro", "ingest")
     # Every run and promotion scores val, so a quarter of it saves minutes.
     cells = Manifest.read(workspace.root / "data/cells")
@@ -59,14 +74,26 @@ def workspace(trained, tmp_path):
     return trained.copy(tmp_path / "a moved workspace")
 
 
-@pytest.fixture(scope="session")
-def inspector(trained):
-    return Inspector(trained.root / "models")
+@pytest.fixture
+def untrained(tmp_path):
+    return Workspace.cloned(tmp_path / "clone")
 
 
 @pytest.fixture(scope="session")
-def service(trained):
-    with trained.serving("elscope", "serve") as client:
+def empty(tmp_path_factory):
+    """A folder with no models, in which commands use the starter."""
+    (root := tmp_path_factory.mktemp("home") / "empty").mkdir()
+    return Workspace(root)
+
+
+@pytest.fixture(scope="session")
+def inspector():
+    return Inspector(STARTER_FOLDER)
+
+
+@pytest.fixture(scope="session")
+def service(empty):
+    with empty.serving("elscope", "serve") as client:
         yield client
 
 

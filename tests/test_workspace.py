@@ -1,15 +1,17 @@
 import shutil
 import socket
 from functools import reduce
+from importlib import import_module
 from operator import getitem
 
 import pytest
 import yaml
+from dvc.repo import Repo
 
 from elscope.cli import main
 from elscope.config import load_params, with_defaults
 from elscope.errors import ElscopeError
-from elscope.workspace import preset, set_params, switch_profile, watch_datasets, widen_sweep
+from elscope.workspace import preset, set_params, switch_profile, upgrade_workspace, watch_datasets, widen_sweep
 
 from samples import GOOD
 from workspaces import CHECKOUT, Workspace
@@ -83,22 +85,42 @@ def test_a_bad_sweep_changes_nothing(params):
     assert params.read_text() == before
 
 
+@pytest.mark.slow
 def test_init_makes_a_workspace_that_needs_no_checkout(tmp_path):
     main(["init", str(tmp_path / "lab"), "--profile", "smoke"])
     lab = Workspace(tmp_path / "lab")
     assert "src/" not in (lab.root / "dvc.yaml").read_text()
+    lab.set("data.starter", False)
     assert "512 cells," in lab.run("dvc", "repro", "ingest")
     with pytest.raises(SystemExit, match="not empty"):
         main(["init", str(lab.root)])
 
 
+def test_an_upgrade_replaces_the_stages_and_keeps_the_earlier_ones(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(CHECKOUT / "tests/released/params-0.1.yaml", "params.yaml")
+    (tmp_path / "dvc.yaml").write_text("stages: {}  # mine")
+    main(["upgrade"])
+    assert "# mine" in (tmp_path / "dvc.yaml.1.old").read_text()
+    assert upgrade_workspace() == []
+    with Repo.init(no_scm=True) as repo:  # today's stages need no key that the earlier file lacks
+        assert "evaluate_classifier@supervised-1.0-0" in {stage.addressing for stage in repo.index.stages}
+        for stage in repo.index.stages:
+            assert all(set(one.params) == set(one.read_params()) for one in stage.params)
+
+
+@pytest.mark.parametrize("old", ["imaging.locate", "inspection.batch", "inspection.resumable", "inspection.threads"])
+def test_the_flows_of_earlier_workspaces_find_their_modules(old):
+    assert import_module(f"elscope.{old}").__name__.endswith(old.partition(".")[2])
+
+
 @pytest.mark.parametrize("command", [["serve"], ["inspect", str(GOOD), "--out", "out"]])
-def test_without_a_champion_the_message_says_what_to_run(tmp_path, monkeypatch, command):
+def test_a_named_folder_without_champions_is_an_error(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(SystemExit, match=r"no champion.*`dvc repro`"):
-        main(command)
+        main([*command, "--models", "missing"])
 
 
-def test_a_busy_port_is_named(trained):
-    with socket.create_server(("127.0.0.1", 0)) as busy:
-        assert "Choose another --port" in trained.run("elscope", "serve", "--port", busy.getsockname()[1], fails=True)
+def test_a_busy_port_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as busy, pytest.raises(SystemExit, match="Choose another --port"):
+        main(["serve", "--port", str(busy.getsockname()[1])])

@@ -15,6 +15,8 @@ import httpx
 import psutil
 from ruamel.yaml import YAML
 
+from elscope.workspace import switch_profile
+
 CHECKOUT = Path(__file__).parents[1]
 
 
@@ -24,12 +26,13 @@ class Workspace:
 
     @classmethod
     def cloned(cls, root):
-        """The checkout's own pipeline, with nothing trained."""
+        """The checkout's own pipeline on the smoke profile, with nothing trained."""
         root.mkdir()
         for name in ("dvc.yaml", "params.yaml", "bentofile.yaml", ".gitignore", ".dvcignore"):
             shutil.copy(CHECKOUT / name, root)
         for name in ("src", "pipelines", "datasets", ".dvc"):
             shutil.copytree(CHECKOUT / name, root / name, ignore=shutil.ignore_patterns("cache", "tmp", "config.local"))
+        switch_profile(root / "params.yaml", "smoke")
         workspace = cls(root)
         workspace.run("git", "init", "--quiet")
         workspace.commit()
@@ -101,11 +104,9 @@ class Workspace:
         yaml.dump(params, self.root / "params.yaml")
 
     def claim_better_classifier(self):
-        """Make the trained classifier pass for a new run with a perfect score."""
+        """Make the trained classifier pass for a new run that is no smoke run, and so outranks the champion."""
         path = "runs/classifier/supervised-1.0-seed0/model/run.json"
-        record = self.read(path) | {"id": "better"}
-        record["metrics"]["val"]["score"] = 1
-        (self.root / path).write_text(json.dumps(record))
+        (self.root / path).write_text(json.dumps(self.read(path) | {"id": "better", "profile": "default"}))
 
     def read(self, path):
         return json.loads((self.root / path).read_text())

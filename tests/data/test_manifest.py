@@ -17,7 +17,7 @@ def test_elpv_has_its_published_counts_and_our_split():
 
 
 def test_a_newer_format_is_refused(few_cells, tmp_path):
-    newer = few_cells.description.model_copy(update={"format": 3})
+    newer = few_cells.description.model_copy(update={"format": 4})
     Manifest(tmp_path, newer, few_cells.rows).write()
     with pytest.raises(ElscopeError, match="needs a newer elscope"):
         Manifest.read(tmp_path)
@@ -41,12 +41,26 @@ def test_format_1_opens_whole(tmp_path):
         "",
         "implanted",
         "a.png",
+        "",
     ]
     assert old.rows["mask_origin"][1] == ""
     old.write()
     again = Manifest.read(tmp_path)
     assert again.rows.equals(old.rows)
-    assert (again.description.format, again.description.mask_classes, again.description.credit) == (2, ["crack"], "lab")
+    assert (again.description.format, again.description.mask_classes, again.description.credit) == (3, ["crack"], "lab")
+
+
+def test_format_2_opens_whole(tmp_path):
+    (tmp_path / "dataset.json").write_text(
+        '{"format": 2, "name": "old", "classes": ["burn"], "mask_classes": ["burn"]}'
+    )
+    (tmp_path / "manifest.csv").write_text(
+        "image,module,split,label,mask,origin,wafer,source,classes,mask_origin,name\n"
+        'a.png,m1,val,1.0,m.png,human,mono,,"[""burn""]",silver,mine.png\n'
+    )
+    old = Manifest.read(tmp_path)
+    assert old.rows.loc[0, ["label", "mask", "mask_origin", "name"]].tolist() == [1, "m.png", "silver", "mine.png"]
+    assert (old.class_table().tolist(), old.drawn_classes()) == ([[1]], [(True,)])
 
 
 @given(st.text("'=+@-a ,\"", max_size=6))

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
-from elscope.evaluation.pairing import holds_up
 from scipy.special import expit
 
-from elscope.data.manifest import Manifest
+from elscope.data.manifest import Description, Manifest
+from elscope.data.masks import store_mask
 from elscope.evaluation.boxes import average_precision
-from elscope.evaluation.cells import CellPredictions, calibrate, cheapest_threshold, score_cells
-from elscope.evaluation.masks import choose_thresholds, pixel_scores, score_segmenter
-from elscope.inference.model import Calibration, Model
+from elscope.evaluation.cells import CellPredictions, Predictor, calibrate, cheapest_threshold, score_cells
+from elscope.evaluation.masks import MaskCounts, choose_thresholds, pixel_scores, score_segmenter
+from elscope.evaluation.precision import holds_up
+from elscope.inference.model import Calibration
 
 
 def test_cell_scores_against_known_values():
@@ -49,9 +50,22 @@ def test_background_taken_for_a_defect_is_a_false_positive():
     )
 
 
+@pytest.mark.parametrize(("shift", "f1"), [(0, 1), (2, 1), (3, 0)])
+def test_a_crack_counts_as_found_within_two_pixels(tmp_path, shift, f1):
+    drawn = np.zeros((40, 40), np.uint8)
+    drawn[10, :20], drawn[:, 20:] = 1, 255
+    found = np.zeros_like(drawn)
+    found[10 + shift] = 1  # and half of it lies where nothing counts
+    masked = Manifest.of(
+        tmp_path, Description(name="", mask_classes=["crack"]), [{"mask": store_mask(drawn, tmp_path)}]
+    )
+    scores = MaskCounts.of(masked, [found], ["crack"]).scores()
+    assert (scores["f1_2px_crack"], scores["iou_crack"]) == (f1, shift == 0)
+
+
 def test_thresholds_hold_false_alarms_to_their_budget(trained):
     cells, masked = (Manifest.read(trained.root / "data" / name).split("val") for name in ("cells", "implanted"))
-    model = Model(trained.root / "runs/segmenter/supervised-0.5-seed0/model")
+    model = Predictor(trained.root / "runs/segmenter/pvs3-0.5-seed0/model")
     alarms = []
     for budget in (0, 1):
         model.spec.thresholds = choose_thresholds(model, cells, budget)

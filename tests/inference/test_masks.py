@@ -4,16 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope.inference.masks import area_fractions, clean_mask, line_length
+from elscope.inference.masks import area_fractions, find_components, line_length, mask_of
 
 
-def test_specks_and_doubtful_patches_go_and_a_fading_crack_stays_whole():
+def test_specks_and_doubtful_components_go_and_a_fading_crack_stays_whole():
     crack, inactive = np.zeros((2, 256, 256), np.float32)
     crack[10:12, 10:110] = np.linspace(0.6, 1, 100)
     crack[50:52, 50:52] = 1
     crack[80:82, 10:110] = 0.7
     inactive[200:220, 200:220] = 0.7
-    mask = clean_mask(np.stack([1 - crack - inactive, crack, inactive]), thresholds=[2, 0.5])
+    mask = mask_of(find_components(crack + inactive, np.stack([crack, inactive]), 0.2), crack.shape, [2, 0.5])
     assert area_fractions(mask, ["crack", "inactive"]) == {"crack": 200 / 256**2, "inactive": 400 / 256**2}
 
 

@@ -1,20 +1,33 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import onnxruntime
 import pytest
 
 from elscope.errors import ElscopeError
+from elscope.imaging.cell import prepare
+from elscope.imaging.read import read_image
+from elscope.inference.champions import STARTER_FOLDER
 from elscope.inference.model import Model
 from elscope.threads import on_all_cores, overlapped
 
+from samples import ELPV
 
-def test_onnx_runtime_batches_callers_and_gives_each_its_own_answer(trained, monkeypatch):
-    folder = trained.root / "runs/segmenter/supervised-0.5-seed0/model"
-    cells = np.random.default_rng(0).integers(255, size=(24, 128, 128), dtype=np.uint8)
+
+def test_onnx_runtime_batches_callers_and_gives_each_its_own_answer(monkeypatch):
+    folder, batches, run = STARTER_FOLDER / "model", [], onnxruntime.InferenceSession.run
+
+    def counting(session, outputs, inputs):
+        batches.append(len(inputs["images"]))
+        return run(session, outputs, inputs)
+
+    cells = [prepare(read_image(ELPV / f"cell{number:04d}.png"), 256) for number in range(1, 13)]
     wanted = list(map(Model(folder, full_precision=True), cells))
     monkeypatch.setenv("ELSCOPE_RUNTIME", "onnxruntime")
-    with ThreadPoolExecutor(8) as callers:
-        np.testing.assert_allclose(list(callers.map(Model(folder), cells)), wanted, atol=1e-3)
+    monkeypatch.setattr(onnxruntime.InferenceSession, "run", counting)
+    with ThreadPoolExecutor(6) as callers:
+        np.testing.assert_allclose(list(callers.map(Model(folder), cells)), wanted, atol=2e-3)
+    assert sum(batches) == 12 > len(batches)
     monkeypatch.setenv("ELSCOPE_RUNTIME", "tensorrt")
     with pytest.raises(ElscopeError, match="it takes openvino"):
         Model(folder)
@@ -40,7 +53,8 @@ for _ in range(16):
 """
 
 
-def test_the_first_calls_of_a_process_may_come_at_once(trained):
-    command = ["python", "-c", FIRST_CALLS_AT_ONCE, "runs/classifier/supervised-1.0-seed0/model"]
+@pytest.mark.slow
+def test_the_first_calls_of_a_process_may_come_at_once(empty):
+    command = ["python", "-c", FIRST_CALLS_AT_ONCE, STARTER_FOLDER / "model"]
     for _ in range(8):  # it is a race
-        assert trained.run("timeout", "30", *command).count("answers:") == 16
+        assert empty.run("timeout", "30", *command).count("answers:") == 16

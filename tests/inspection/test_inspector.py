@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from elscope.inspection.inspector import Inspector
-from elscope.inspection.settings import Settings
+from elscope import ImageError, Inspector, Settings
 from elscope.reporting.pictures import Mosaic, pictures_of
 
-from samples import CRACKED, module_of_real_cells, pixels_of, saved
+from samples import CRACKED, GOOD, module_of_real_cells, pixels_of, saved
 
 
 def mask_of(inspection):
@@ -50,12 +49,27 @@ def test_the_cascade_skips_cells_that_are_sure_to_be_good(trained, chipped, conf
     assert (cell.segmented, cell.area("inactive") > 0) == (segmented, segmented)
 
 
-def test_crack_length_is_in_millimetres_where_the_size_is_known(trained, inspector):
-    sized = Inspector(trained.root / "models", Settings(cell_size_mm=156))
+def test_crack_length_is_in_millimetres_where_the_size_is_known(inspector):
+    sized = Inspector(inspector.folder, Settings(cell_size_mm=156))
     (cell,) = sized.inspect(CRACKED).result.cells
     assert cell.crack_length > 0
     assert cell.crack_length_mm == pytest.approx(156 * cell.crack_length, abs=0.2)
     assert inspector.inspect(CRACKED).result.cells[0].crack_length_mm is None
+
+
+def test_the_threshold_moves_without_retraining(inspector):
+    probability = inspector.inspect(GOOD).result.cells[0].defect_probability
+    for threshold, defective in ((probability / 2, True), ((1 + probability) / 2, False)):
+        moved = Inspector(inspector.folder, Settings(defect_threshold=threshold))
+        assert moved.inspect(GOOD).result.cells[0].defective == defective
+
+
+def test_an_array_and_a_pillow_image_read_as_their_file_does(inspector):
+    grey = pixels_of(CRACKED)
+    for image in (grey, np.dstack([grey] * 3), Image.open(CRACKED), str(CRACKED)):
+        assert inspector.inspect(image).result.cells == inspector.inspect(CRACKED).result.cells
+    with pytest.raises(ImageError, match=r"shape \(3, 300, 300\)"):
+        inspector.inspect(np.stack([grey] * 3))
 
 
 def test_the_dead_substring_of_a_real_module(inspector, shared_data):

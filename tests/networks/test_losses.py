@@ -53,6 +53,15 @@ def test_mask_loss_against_values_worked_out_on_paper():
     assert loss.item() == pytest.approx(cross_entropy + 2 * (1 - dice))
 
 
+def test_a_class_that_nobody_looked_for_may_lie_in_the_background():
+    def loss(probabilities, drawn):
+        masks = torch.zeros(1, 1, 1, dtype=torch.long)
+        return mask_loss(pixels(probabilities).log(), masks, 1, 255, drawn=torch.tensor([drawn])).item()
+
+    assert loss([0.1, 0.1, 0.8], [True, False]) == pytest.approx(loss([0.8, 0.1, 0.1], [True, False]))
+    assert loss([0.1, 0.1, 0.8], [True, True]) > loss([0.8, 0.1, 0.1], [True, True]) + 1
+
+
 def test_class_weights_make_a_miss_dearer():
     loss = label_loss(torch.zeros(2, 1), torch.tensor([[1.0], [0.0]]), shares=torch.tensor([0.25]))
     assert loss.item() == pytest.approx((3 + 1) * log(2) / 2)

@@ -12,7 +12,7 @@ ODD_NAME = "=1+1 <img src=x onerror=alert(1)> \N{LATIN SMALL LETTER U WITH DIAER
 
 
 @pytest.fixture(scope="module")
-def out(trained, tmp_path_factory):
+def out(empty, tmp_path_factory):
     photos = tmp_path_factory.mktemp("photos")
     (photos / "row 2").mkdir()
     shutil.copy(GOOD, photos / ODD_NAME)
@@ -21,7 +21,7 @@ def out(trained, tmp_path_factory):
     (photos / "._dead.png").write_text("left by macOS")
     (photos / "notes.txt").write_text("not an image")
     for _ in range(2):  # the second run must not inspect the first one's pictures
-        printed = trained.run("elscope", "inspect", photos, "--out", photos / "out", fails=True)
+        printed = empty.run("elscope", "inspect", photos, "--out", photos / "out", fails=True)
     assert "error: broken.jpg: not a PNG" in printed
     assert "Traceback" not in printed
     return photos / "out"
@@ -64,21 +64,19 @@ def test_the_report_stands_alone_and_opens_each_cell(out, page, tmp_path):
     assert page.locator(".cell:visible").count() == 0
 
 
-def test_namesakes_keep_their_own_pictures(trained, tmp_path):
+def test_namesakes_keep_their_own_pictures(tmp_path):
     for folder, cell in (("a", GOOD), ("b", CRACKED)):
         (tmp_path / folder).mkdir()
         shutil.copy(cell, tmp_path / folder / "1.png")
-    main(
-        ["inspect", f"{tmp_path}/a", f"{tmp_path}/b", "--out", f"{tmp_path}/out", "--models", f"{trained.root}/models"]
-    )
+    main(["inspect", f"{tmp_path}/a", f"{tmp_path}/b", "--out", f"{tmp_path}/out"])
     assert {path.name for path in (tmp_path / "out/overlays").glob("*.png")} == {"1.png.png", "1.png.2.png"}
 
 
-def test_inspection_loads_no_training_tool(trained, tmp_path):
+def test_inspection_loads_no_training_tool(empty, tmp_path):
     script = (
         "import sys, elscope.serving.service; from elscope.cli import main;"
         f"main(['inspect', '{CRACKED}', '--out', '{tmp_path}', '--no-pictures']);"
         "print({'torch', 'dvc', 'mlflow', 'prefect', 'openvino'} & set(sys.modules))"
     )
-    assert trained.run("python", "-c", script).endswith("{'openvino'}\n")
+    assert empty.run("python", "-c", script).endswith("{'openvino'}\n")
     assert {path.name for path in tmp_path.iterdir()} == {"results.jsonl", "cells.csv", "modules.csv", "report.html"}

@@ -23,13 +23,13 @@ def predict(client, content, name="cell.png", **fields):
     return client.post("/predict", files={"image": (name, content)}, data=fields)
 
 
-def test_http_and_the_command_line_give_one_object(service, trained, tmp_path):
-    trained.run("elscope", "inspect", CRACKED, "--out", tmp_path)
+def test_http_and_the_command_line_give_one_object(service, empty, tmp_path):
+    empty.run("elscope", "inspect", CRACKED, "--out", tmp_path)
     result = predict(service, CRACKED.read_bytes(), CRACKED.name).json()
     assert result == json.loads((tmp_path / "results.jsonl").read_text())
-    assert result["models"] == {"classifier": "1", "segmenter": "1"}
+    assert result["models"] == {"classifier": "starter", "segmenter": "starter"}
     assert result["cells"][0]["corners"] == [[0, 0], [300, 0], [300, 300], [0, 300]]
-    assert set(result["cells"][0]["defects"]) == {"crack", "inactive", "finger"}
+    assert set(result["cells"][0]["defects"]) == {"crack", "inactive", "finger", "material", "corrosion"}
 
 
 def test_pictures_come_on_request(service):
@@ -110,8 +110,8 @@ def test_metrics_count_verdicts_and_unfamiliar_images(service):
     assert familiar < 1 < predict(service, saved(noise, "PNG"), kind="cell").json()["unfamiliarity"]
 
 
-def test_a_key_guards_all_but_the_page_and_the_probes(trained, page):
-    with trained.serving("elscope", "serve", ELSCOPE_API_KEY="s3cret") as client:
+def test_a_key_guards_all_but_the_page_and_the_probes(empty, page):
+    with empty.serving("elscope", "serve", ELSCOPE_API_KEY="s3cret") as client:
         assert {predict(client, MODULE).status_code, client.get("/metrics").status_code} == {401}
         assert client.get("/metrics", headers={"Authorization": "Bearer s3cre"}).status_code == 401
         assert client.get("/metrics", headers={"X-API-Key": "s3cret"}).status_code == 200
@@ -164,8 +164,10 @@ def test_the_page_inspects_a_dropped_image_with_nothing_from_outside(service, pa
     assert all(url.startswith((str(service.base_url), "data:")) for url in requests)
 
 
-def test_a_bento_serves_outside_the_workspace(trained, tmp_path):
-    workspace = trained.copy(tmp_path / "workspace")
+@pytest.mark.slow
+@pytest.mark.parametrize(("source", "version"), [("trained", "1"), ("untrained", "starter")])
+def test_a_bento_serves_outside_the_workspace(request, tmp_path, source, version):
+    workspace = request.getfixturevalue(source).copy(tmp_path / "workspace")
     workspace.run("bentoml", "build")
     workspace.root.rename(tmp_path / "gone")
     (bento,) = (tmp_path / "bentoml/bentos/elscope").glob("*/src")
@@ -175,4 +177,5 @@ def test_a_bento_serves_outside_the_workspace(trained, tmp_path):
     with Workspace(tmp_path / "elsewhere").serving(
         "bentoml", "serve", "elscope:latest", "--host", "127.0.0.1"
     ) as client:
-        assert predict(client, MODULE).json()["verdict"] == "fail"
+        result = predict(client, MODULE).json()
+    assert (result["verdict"], result["models"]["segmenter"]) == ("fail", version)

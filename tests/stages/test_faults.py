@@ -26,15 +26,15 @@ def test_a_kill_during_export_costs_no_step(workspace):
     with workspace.running(*TRAIN):
         wait_until(weights.exists)
     assert "RUNNING" in {run.info.status for run in workspace.runs()}
-    assert "Resuming at step 6" in workspace.run("dvc", "repro")
+    assert "Resuming at step 6" in workspace.run(*TRAIN)
     assert {run.info.status for run in workspace.runs()} == {"FINISHED"}
 
 
 def test_a_killed_run_that_is_not_wanted_again_does_not_stay_running(workspace):
     with workspace.running(*TRAIN[:-1], "7"):
-        wait_until(lambda: len(workspace.runs()) == 5)
+        wait_until(lambda: len(workspace.runs()) == 4)
     workspace.run(*PROMOTE)
-    assert sorted(run.info.status for run in workspace.runs()) == ["FINISHED"] * 4 + ["KILLED"]
+    assert sorted(run.info.status for run in workspace.runs()) == ["FINISHED"] * 3 + ["KILLED"]
 
 
 def test_a_kill_during_promotion_leaves_a_whole_champion_and_two_at_once_leave_one(workspace):
@@ -68,6 +68,7 @@ def test_a_full_disk_is_named_and_loses_no_model(workspace):
 def test_two_processes_keep_equal_teachers_and_log_one_run(workspace):
     workspace.set("hardware.devices", 2)
     workspace.set("segmenter.training.steps", 6)
+    workspace.set("segmenter.training.cell_head", {"cells_per_batch": 2})
     workspace.run("python", "-m", "elscope.stages", "train", "segmenter", "unimatch", "0.5", "0")
     record = workspace.read("runs/segmenter/unimatch-0.5-seed0/model/run.json")
     assert record["hardware"].endswith("x2")

@@ -16,15 +16,6 @@ from samples import put
 BURN = "<b>burn & $scar$"
 
 
-def shorten(workspace):
-    for key, value in {
-        "sweep.segmenter.methods": ["pvs3"],
-        "segmenter.training.steps": 12,
-        "classifier.training.steps": 25,
-    }.items():
-        workspace.set(key, value)
-
-
 def with_spot(path, number, shade):
     """Write a cell with a square of another shade, and return where that is."""
     cell, mask = np.array(Image.open(put(path, number))), np.zeros((100, 100), np.uint8)
@@ -33,7 +24,8 @@ def with_spot(path, number, shade):
     return mask
 
 
-def test_own_classes_and_masks_are_trained_promoted_and_served(workspace, tmp_path):
+def test_own_classes_and_masks_are_trained_promoted_and_served(untrained, tmp_path):
+    workspace = untrained
     source = tmp_path / "my cells"
     put(source / "classes.txt", f"background\nhot spot\n{BURN}")
     for number in range(45):
@@ -45,7 +37,7 @@ def test_own_classes_and_masks_are_trained_promoted_and_served(workspace, tmp_pa
         put(source / "masks" / name, mask * np.uint8(kind))
     workspace.run("elscope", "data", "add", source, "--name", "mine")
     assert "datasets/mine.dvc" in workspace.run("git", "status", "--short", "--untracked-files")
-    shorten(workspace)
+    workspace.set("sweep.segmenter.methods", ["pvs3"])
     workspace.set("data.name", "mine")
     assert workspace.run("dvc", "repro").count("has other classes than the data") == 2
 
@@ -58,10 +50,13 @@ def test_own_classes_and_masks_are_trained_promoted_and_served(workspace, tmp_pa
     loaded = mlflow.pyfunc.load_model(version.source).predict(np.random.default_rng(0).random((3, 64, 64), np.float32))
     assert loaded["class_probabilities"].shape == (3, 2)
     assert workspace.read("reports/served.json")["val"]["class_auroc"] > 0.6
+    assert workspace.read("runs/segmenter/pvs3-0.5-seed0/model/run.json")["from_starter"]
     assert "human_miou" in workspace.read("runs/segmenter/pvs3-0.5-seed0/metrics.json")["val"]
 
 
-def test_a_failed_import_changes_nothing(workspace, tmp_path):
+def test_a_failed_import_changes_nothing(untrained, tmp_path):
+    workspace = untrained
+
     def state():
         return {path: path.read_bytes() for path in (workspace.root / "datasets").rglob("*") if path.is_file()}
 
@@ -85,7 +80,8 @@ def test_annotate_review_and_retrain(workspace, tmp_path):
         path = tmp_path / f"cells/module{number // 6}_{number}.png"
         with_spot(path, number, 20) if number % 2 else put(path, number)
     workspace.run("elscope", "data", "add", tmp_path / "cells", "--name", "mine")
-    shorten(workspace)
+    workspace.set("segmenter.training.steps", 12)
+    workspace.set("classifier.training.steps", 12)
     workspace.set("data.name", "mine")
     workspace.set("annotation.autoencoder.size", 64)
     workspace.set("annotation.thresholding.border", 2)

@@ -3,7 +3,17 @@
 import json
 import shutil
 
-from samples import GOOD, drawn_module, saved
+import numpy as np
+import pytest
+
+from elscope import Inspector, Settings
+from elscope.imaging.grid import Grid
+from elscope.inference import detector
+from elscope.inference.champions import STARTER_FOLDER
+from elscope.inference.detector import CellDetector
+from elscope.registry.tracking import comparison_page
+
+from samples import CRACKED, GOOD, drawn_module, saved
 from workspaces import Workspace, free_port, wait_until
 
 RUN = "runs/classifier/supervised-1.0-seed0"
@@ -15,7 +25,7 @@ def ran(output):
 
 def test_runs_carry_what_is_needed_to_compare_them(trained):
     runs = {run.info.run_name: run for run in trained.runs()}
-    assert len(runs) == 4
+    assert len(runs) == 3
     assert {run.info.status for run in runs.values()} == {"FINISHED"}
     run = runs["segmenter-pvs3-50%-seed0-smoke"]
     assert run.data.params["segmenter.architecture"] == "SlimUnet"
@@ -23,6 +33,7 @@ def test_runs_carry_what_is_needed_to_compare_them(trained):
         run.data.metrics
     )
     assert run.data.tags["git_commit"] == trained.run("git", "rev-parse", "HEAD~").strip()
+    assert {one.dataset.name for one in run.inputs.dataset_inputs} == {"elpv", "elpv val"}
     assert run.data.tags["data_hash"] == trained.read("data/gate.json")["data_hash"]
     steps = [point.step for point in trained.mlflow.get_metric_history(run.info.run_id, "loss")]
     assert len(steps) == len(set(steps)) == 20
@@ -37,20 +48,56 @@ def test_dvc_shows_metrics_and_plots(trained, tmp_path):
     assert "supervised_loss" in page
 
 
-def test_the_ui_serves_this_workspaces_runs(trained):
+def test_the_ui_opens_on_a_table_that_compares_the_runs(trained, page):
     with trained.serving("elscope", "ui", ready="/health") as client:
-        found = client.get("/api/2.0/mlflow/registered-models/search").json()["registered_models"]
-    assert {model["name"] for model in found} == {"elscope-classifier", "elscope-segmenter"}
+        page.set_viewport_size({"width": 2000, "height": 800})
+        page.goto(f"{client.base_url}{comparison_page(trained.mlflow)}")
+        page.get_by_text("segmenter-pvs3-50%-seed0-smoke").first.wait_for()
+        score = trained.read("runs/segmenter/pvs3-0.5-seed0/metrics.json")["val"]["score"]
+        table = page.locator(".ag-root").inner_text()
+    assert all(text in table for text in ("method", "fraction", "val_score", "elpv", str(score)[:4]))
 
 
 def test_with_nothing_changed_nothing_runs(trained):
     assert "Data and pipelines are up to date" in trained.run("dvc", "repro")
 
 
-def test_an_experiment_with_one_more_fraction_trains_only_that(workspace):
-    output = workspace.run("dvc", "exp", "run", "-S", "sweep.classifier.fractions=[0.5,1.0]")
-    assert ran(output) == ["classifier@supervised-0.5-0", "summarise", "promote"]
-    assert len(workspace.runs()) == 4 + 2  # and its summary
+def test_an_experiment_trains_only_what_is_new_and_promotes_once_it_is_applied(workspace):
+    def versions():
+        return len(workspace.mlflow.search_model_versions("name = 'elscope-classifier'"))
+
+    change = "sweep.classifier.fractions=[0.5]"
+    output = workspace.run("dvc", "exp", "run", "--temp", "--name", "half", "-S", change)
+    assert ran(output) == [
+        "classifier@supervised-0.5-0",
+        "evaluate_classifier@supervised-0.5-0",
+        "summarise",
+        "promote",
+    ]
+    assert (len(workspace.runs()), versions()) == (3 + 2, 1)  # the run and its summary
+    workspace.run("dvc", "exp", "apply", "half")
+    assert ran(workspace.run("dvc", "repro")) == ["promote"]
+    assert versions() == 2
+
+
+def test_the_cost_of_a_miss_retrains_nothing(workspace):
+    workspace.set("classifier.miss_cost", 50)
+    stale = json.loads(workspace.run("dvc", "status", "--json"))
+    assert {stage.partition("@")[0] for stage in stale} == {"evaluate_classifier", "evaluate_segmenter", "promote"}
+
+
+def test_by_default_one_network_trains_and_a_smoke_run_leaves_the_starter_champion(untrained):
+    untrained.set("sweep.segmenter.methods", ["pvs3"])
+    untrained.set("segmenter.training.steps", 6)
+    output = untrained.run("dvc", "repro")
+    assert output.count("the starter stays the champion") == 2
+    assert {"auroc", "real_auroc"} < set(untrained.read("runs/segmenter/pvs3-0.5-seed0/metrics.json")["val"])
+    assert not untrained.read("runs/segmenter/pvs3-0.5-seed0/model/run.json")["from_starter"]  # it has seen ELPV
+    served, packaged = (
+        Inspector(folder).inspect(CRACKED).result for folder in (untrained.root / "models", STARTER_FOLDER)
+    )
+    assert served.models == packaged.models == {"classifier": "starter", "segmenter": "starter"}
+    assert served.cells[0].area("crack") == pytest.approx(packaged.cells[0].area("crack"), rel=0.05)
 
 
 def test_a_colleague_pulls_into_an_empty_store_and_gets_the_same_champions(workspace, tmp_path):
@@ -60,10 +107,8 @@ def test_a_colleague_pulls_into_an_empty_store_and_gets_the_same_champions(works
     workspace.run("git", "clone", "--quiet", ".", tmp_path / "clone")
     clone = Workspace(tmp_path / "clone")
     clone.run("dvc", "pull")
-    with clone.serving("elscope", "serve") as client:
-        assert client.post("/predict", files={"image": GOOD.read_bytes()}).json()["models"]["segmenter"] == "1"
+    assert Inspector(clone.root / "models").inspect(GOOD).result.models["segmenter"] == "1"
     assert ran(clone.run("dvc", "repro")) == ["promote"]
-    clone.run("dvc", "repro", "--force", "--single-item", "promote")
     assert clone.read("models/champions.json") == workspace.read("models/champions.json")
     assert sorted(run.info.run_name for run in clone.runs()) == sorted(run.info.run_name for run in workspace.runs())
     assert len(clone.mlflow.search_model_versions()) == 2
@@ -86,8 +131,8 @@ def test_a_killed_run_resumes_as_the_same_run(workspace):
     workspace.set("classifier.training.steps", 31)
     with workspace.running("dvc", "repro"):
         wait_until((workspace.root / "checkpoints/classifier/supervised-1.0-seed0/state.pt").exists)
-    assert "Resuming at step" in workspace.run("dvc", "repro", "classifier")
-    assert [run.info.status for run in workspace.runs()] == ["FINISHED"] * 5
+    assert "Resuming at step" in workspace.run("dvc", "repro", "evaluate_classifier")
+    assert [run.info.status for run in workspace.runs()] == ["FINISHED"] * 4
 
 
 def test_a_dead_tracking_server_costs_no_model(workspace):
@@ -114,7 +159,7 @@ def test_a_remote_server_gets_the_runs_and_the_champions(workspace, tmp_path):
     assert found.json()["model_version"]["source"].startswith("mlflow-artifacts:")
 
 
-def test_a_detector_trains_on_users_boxes_and_loads_for_inspection(workspace):
+def test_a_detector_trains_on_users_boxes_and_loads_for_inspection(workspace, monkeypatch):
     (folder := workspace.root / "boxed").mkdir()
     photo, corners = drawn_module(4, 6)
     sides = "<object><bndbox><xmin>{}</xmin><ymin>{}</ymin><xmax>{}</xmax><ymax>{}</ymax></bndbox></object>"
@@ -129,6 +174,12 @@ def test_a_detector_trains_on_users_boxes_and_loads_for_inspection(workspace):
     assert {"composed_ap50", "boxed_ap50"} < set(record["metrics"]["val"])
     assert record["history"][-1]["loss"] < record["history"][0]["loss"]
 
-    (workspace.root / "inspection.yaml").write_text("detector: runs/detector/ours/model")
-    workspace.run("elscope", "inspect", "data/cells/images/cell0383.png", "--out", "out")
-    assert json.loads((workspace.root / "out/results.jsonl").read_text())["kind"] == "cell"
+    # So short a run finds few cells, but its boxes must be the ones that inspection goes by.
+    model = workspace.root / "runs/detector/ours/model"
+    boxes, scores = CellDetector(model).detect(photo)
+    centres = corners.mean(axis=2).reshape(-1, 2)
+    assert np.hypot(*((boxes[scores.argmax(), :2] + boxes[scores.argmax(), 2:]) / 2 - centres).T).min() < 30
+    asked = []
+    monkeypatch.setattr(detector, "grid_of_boxes", lambda sure: asked.append(sure) or Grid(corners[:2]))
+    assert Inspector(settings=Settings(detector=model)).inspect(photo).result.rows == 2
+    np.testing.assert_allclose(asked[0], boxes[scores > 0.6], atol=1)

@@ -166,6 +166,7 @@ def test_a_classifier_can_open_on_implants_alone(few_cells, implanted):
     assert batches[450].labelled.labels.flatten().tolist() != [0] * 8 + [1] * 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wang", "bartler", "otamendi"])
 def test_each_papers_classifier_trains_and_exports(few_cells, implanted, tmp_path, name):
     path = shutil.copy(CHECKOUT / "params.yaml", tmp_path / "params.yaml")
@@ -187,7 +188,7 @@ def test_a_crop_can_be_made_to_hold_a_small_defect():
     cell, mask = np.full((256, 256), 200, np.uint8), np.zeros((256, 256), np.uint8)
     mask[125:131, 30:36] = 2
     augment, rng = Augmenter(64, other_designs=0), np.random.default_rng(0)
-    held = [np.mean([augment(cell, mask, rng, chance).mask.any() for _ in range(30)]) for chance in (0, 1)]
+    held = [np.mean([augment(cell, mask, rng, focus).mask.any() for _ in range(30)]) for focus in (0, 2)]
     assert held[0] < 0.5 < held[1] == 1
 
 
@@ -214,6 +215,7 @@ def test_a_missing_device_is_named():
         start_fabric(Hardware(accelerator="cuda"))
 
 
+@pytest.mark.slow
 def test_the_papers_network_exports_and_a_wrong_export_is_caught(tmp_path):
     torch.manual_seed(0)
     network = build_segmenter("DeepLabV3Plus", RANDOM_LITE0.model_copy(update={"name": "resnet50"}), classes=2)
@@ -225,6 +227,7 @@ def test_the_papers_network_exports_and_a_wrong_export_is_caught(tmp_path):
         check_export(network, tmp_path, samples)  # logits, where the export gives probabilities
 
 
+@pytest.mark.slow
 def test_a_network_that_cannot_be_traced_exports_too(tmp_path):
     network = build_segmenter("PSPNet", RANDOM_LITE0.model_copy(update={"name": "resnet18"}), classes=2)
     spec = ModelSpec(task="segmenter", run_id="a", size=64, classes=["crack"])

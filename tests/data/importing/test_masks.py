@@ -189,13 +189,11 @@ def test_pv_multi_defect(shared_data):
     assert (report.images, report.duplicates, report.cells, report.errors) == (527, 12, 515, 0)
 
 
-def brush(mask):
-    """Label Studio's stream, with every run in the widest of its four length fields."""
-    values = np.repeat(mask.ravel() * 255, 4)
-    starts = np.flatnonzero(np.diff(values, prepend=1))
-    runs = zip(values[starts], np.diff(starts, append=len(values)), strict=True)
-    bits = f"{len(values):032b}{7:05b}0010001101111111" + "".join(f"111{n - 1:016b}{value:08b}" for value, n in runs)
-    return [int(bits[start : start + 8].ljust(8, "0"), 2) for start in range(0, len(bits), 8)]
+# What `mask2rle` of label-studio-sdk writes for the first rectangle.
+BRUSH = bytes.fromhex(
+    "00009c40391bff0fef00d3fffbbc034fffeef00d3fffbbc034fffeef00d3fffbbc034fffeef00d3fffbbc034fffeef00d3fffbbc034fffee"
+    "f00d3fffbbc034fffeef00d3fffbbc034fffeef00d3fffbbc034fffeef00d3fffbbc034fffeef00d3fffbbc034ffff6dff0000"
+)
 
 
 @pytest.mark.parametrize(
@@ -204,7 +202,7 @@ def brush(mask):
         ("polygon", {"points": np.reshape(OUTLINE, (4, 2)).tolist()}),
         ("rectangle", {"x": 20, "y": 10, "width": 40, "height": 20, "rotation": 0}),
         ("rectangle", {"x": 60, "y": 10, "width": 20, "height": 40, "rotation": 90}),
-        ("brush", {"rle": brush(MASK == 1)}),
+        ("brush", {"rle": list(BRUSH)}),
     ],
 )
 def test_label_studio(imported, tmp_path, kind, value):

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from elscope.data import elpv
-from elscope.data.duplicates import Fingerprint, find_duplicates
-from elscope.data.importing.names import original_of
+from elscope.data.duplicates import Fingerprint
 from elscope.data.importing.scan import ImportedCell, Scan
+from elscope.data.importing.splitting import copies_among, with_splits
 from elscope.data.manifest import SPLITS, Description, Manifest, classes_field, classes_in
 from elscope.data.masks import renumbered, store_mask
-from elscope.data.splits import families, fill_splits
 from elscope.imaging.read import read_image, read_mask
 from elscope.threads import on_all_cores
 
@@ -53,7 +52,10 @@ def merge(dataset: Manifest, scan: Scan, *, official_split: bool, store: bool = 
             rows.append(new | {"image": name})
             prints.append(cell.fingerprint)
 
-    table = _split(Manifest.of(dataset.folder, description, rows).rows, prints, len(dataset), official_split, merged)
+    table = Manifest.of(dataset.folder, description, rows).rows
+    copies = copies_among(table, prints, len(dataset))
+    merged.copies = int(pd.Series(copies).duplicated()[len(dataset) :].sum())
+    table, merged.warnings = with_splits(table, copies, len(dataset), official=official_split)
     for name in table["image"][len(dataset) :] if store else []:
         shutil.copyfile(files[name], dataset.folder / name)
     named = sorted({name for field in table["classes"] for name in classes_in(field)})
@@ -99,50 +101,6 @@ def _distinct(scan: Scan, merged: Merged) -> list[ImportedCell]:
         one["split"] = max(one["split"], other["split"], key=("", *SPLITS).index)
         one.update({key: value for key, value in other.items() if one.get(key, "") == ""})
     return list(firsts.values())
-
-
-def _split(rows: pd.DataFrame, prints: list[Fingerprint], held: int, official: bool, merged: Merged) -> pd.DataFrame:
-    """`rows` from `held` on are new. They get their splits, or are left out where they would link two."""
-    is_new = rows.index >= held
-    stems = rows["name"].map(lambda name: PurePosixPath(name).stem.casefold())
-    originals = stems.map(original_of)
-    copies = families(
-        len(rows), find_duplicates(prints, held), originals.where(originals.isin(originals[originals != stems]), "")
-    )
-    merged.copies = int((pd.Series(copies).duplicated() & is_new).sum())
-    family = families(len(rows), [], pd.Series(copies).astype(str), rows["module"].str.casefold())
-
-    given = rows["split"].where(is_new & official, "")
-    settled = rows["split"].where(~is_new, "")
-    # An official split may divide a module, but not the copies of one image.
-    together = copies if official else family
-    fixed = settled[settled != ""].groupby(together[settled != ""]).agg(set)
-    homes = [fixed.get(number, set()) for number in together]
-    # A copy of a held-out image would leak it into training, so all copies are held out.
-    most_held_out = given.map(("", *SPLITS).index).groupby(copies).transform("max").map(("", *SPLITS).__getitem__)
-    rows = rows.assign(split=settled.where(~is_new, most_held_out.where([not home for home in homes], "")))
-    for row in rows.index[is_new & np.array([len(home) > 0 for home in homes], bool)]:
-        rows.loc[row, "split"] = _home_of(row, rows, settled, copies) if len(homes[row]) > 1 else min(homes[row])
-    if moved := int(((given != "") & (given != rows["split"])).sum()):
-        merged.warnings.append(f"{moved} images leave their official split, to stay with their copies")
-
-    linking = (rows["split"] == "both").to_numpy()
-    if linking.any():
-        name = rows["name"][linking].iloc[0]
-        merged.warnings.append(f"{linking.sum()} cells are left out, such as {name}: they would link two splits")
-    rows, family, is_new = rows[~linking], family[~linking], is_new[~linking]
-    if official and not (rows["split"] == "val").any():  # most sets publish only train and test
-        carved = (rows["split"] == "train") & is_new
-        rows.loc[carved, "split"] = fill_splits(rows[carved].assign(split=""), family[carved], ("train", "val"))
-    return rows.assign(split=fill_splits(rows, family))
-
-
-def _home_of(row: int, rows: pd.DataFrame, settled: pd.Series, copies: np.ndarray) -> str:
-    """The one split in which the modules of this cell and of its copies lie, or "both"."""
-    is_copy = copies == copies[row]
-    modules = rows["module"].str.casefold()
-    homes = set(settled[is_copy | modules.isin(set(modules[is_copy]) - {""})]) - {""}
-    return homes.pop() if len(homes) == 1 else "both"
 
 
 def _described(present: Description, scan: Scan, official_split: bool) -> Description:

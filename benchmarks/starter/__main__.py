@@ -1,0 +1,72 @@
+"""Train the starter, choose its thresholds on folds by module, and put it into the package with its card.
+
+python benchmarks/starter CSB [--work DIR]
+
+It takes about an hour and a half on two cores, and goes on where it stopped.
+"""
+
+import argparse
+import os
+import shutil
+from pathlib import Path
+
+from elscope.data.manifest import with_masks
+from elscope.evaluation.cells import CellPredictions, Predictor, score_cells
+from elscope.evaluation.masks import score_segmenter
+from elscope.evaluation.precision import holds_up
+from elscope.files import replacing
+from elscope.inference.champions import INDEX_FILE, STARTER, STARTER_FOLDER, Champion, Champions
+from elscope.inference.model import ONNX_FILE, SPEC_FILE
+from elscope.registry.export import drift_model_of
+from elscope.registry.record import RECORD_FILE, RunRecord
+
+from folds import Folds
+from runs import prepare_data, train_folds, train_starter
+from starter_card import write_card
+
+
+def package(run, cells, implanted, folds, folder):
+    exact, quick = (Predictor(run / "network", full_precision=full) for full in (True, False))
+    for model in (exact, quick):
+        model.spec.thresholds, model.spec.cell_head.calibration = folds.thresholds, folds.calibration
+    val = [CellPredictions.gather(cells.split("val"), model) for model in (quick, exact)]
+
+    record, masked = RunRecord.of(run / "network"), with_masks(cells, implanted)
+    record.profile, record.variant = STARTER, ""
+    for split in ("val", "test"):
+        drawn = masked.where(masked.rows["mask_origin"] == "human").split(split)
+        of_masks = score_segmenter(exact, cells.split(split), drawn).values
+        of_cells = score_cells(CellPredictions.gather(cells.split(split), exact), folds.calibration).values
+        both = {"cell_score": of_cells["score"], "score": (of_cells["score"] + of_masks["score"]) / 2}
+        record.metrics[split] = of_masks | of_cells | both
+
+    (folder / "model").mkdir(parents=True)
+    shutil.copyfile(run / "network" / ONNX_FILE, folder / "model" / ONNX_FILE)
+    shutil.copyfile(run / "weights.safetensors", folder / "weights.safetensors")
+    exact.spec.write(folder / "model" / SPEC_FILE)
+    record.write(folder / "model" / RECORD_FILE)
+    champion = Champion(version=STARTER, folder="model", profile=STARTER)
+    Champions(
+        classifier=champion,
+        segmenter=champion,
+        thresholds=folds.thresholds,
+        calibration=folds.calibration,
+        full_precision=not holds_up(*val, folds.calibration),
+        familiarity=drift_model_of(cells.split("train")),
+    ).write(folder / INDEX_FILE)
+    write_card(folder, record, cells, folds)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("csb", type=lambda text: Path(text).resolve())
+    parser.add_argument("--work", type=Path, default=Path("checkpoints/starter"))
+    arguments = parser.parse_args()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    os.chdir(arguments.work)
+    data = prepare_data(arguments.csb)
+    run = train_starter(*data)
+    folds = Folds(train_folds(*data))
+    with replacing(STARTER_FOLDER) as draft:
+        package(run, *data, folds, draft)
+    print((STARTER_FOLDER / "model/MODEL_CARD.md").read_text())
