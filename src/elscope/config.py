@@ -178,19 +178,27 @@ class Consistency(Section):
     weight: NonNegativeFloat
     labels_only: Annotated[float, Field(ge=0, lt=1)]
     ramp_up: Share
+    own_pass: bool = False  # unlabelled images pass the student apart, and leave its batch-norm statistics alone
 
 
-class Pvs3Params(Consistency):
+class PseudoLabelling(Consistency):
+    """What the methods for masks share. The defaults are the papers' forms."""
+
+    cutmix: Share
+    candidates: Annotated[int, Field(ge=1, le=8)] = 1  # crops that the teacher looks at for each that is used
+    defect_threshold: Share | None = None  # for pseudo-labels other than the background, in place of the method's own
+    dice_weight: NonNegativeFloat = 0
+
+
+class Pvs3Params(PseudoLabelling):
     positive_threshold: Share
     negative_threshold: Share
-    cutmix: Share
     mirrored_teacher: bool
     consistency: Literal["semice", "mse"] = "semice"
 
 
-class UniMatchParams(Consistency):
+class UniMatchParams(PseudoLabelling):
     threshold: Share
-    cutmix: Share
     feature_dropout: Annotated[float, Field(ge=0, lt=1)]
 
 

@@ -27,12 +27,15 @@ segmenter.training.good_share: {default: 0.125, paper: 0.0}
 segmenter.training.cell_head:
   default: {cells_per_batch: 4, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
   paper: null
-methods.pvs3.weight: {default: 4.0, paper: 1.5}
-methods.pvs3.positive_threshold: {default: 0.95, paper: 0.6}
+methods.pvs3.weight: {default: 1.0, paper: 1.5}
+methods.pvs3.positive_threshold: {default: 0.9, paper: 0.6}
+methods.pvs3.defect_threshold: {default: 0.7, paper: null}
 methods.pvs3.negative_threshold: {default: 0.05, paper: 0.2}
-methods.pvs3.cutmix: {default: 0.0, paper: 0.5}
+methods.pvs3.candidates: {default: 3, paper: 1}
+methods.pvs3.own_pass: {default: true, paper: false}
+methods.pvs3.dice_weight: {default: 2.0, paper: 0.0}
 methods.pvs3.mirrored_teacher: {default: true, paper: false}
-methods.pvs3.labels_only: {default: 0.4, paper: 0.1}
+methods.pvs3.labels_only: {default: 0.35, paper: 0.1}
 
 classifier.backbone.name: {default: efficientnet_lite0, paper: efficientnet_b1}
 classifier.backbone.frozen_convolutions: {default: 9, paper: 0}

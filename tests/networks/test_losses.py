@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from elscope.inference.disparity import ssim_map
-from elscope.networks.losses import label_loss, mask_loss, semi_ce, ssim
+from elscope.networks.losses import PseudoLabels, label_loss, mask_loss, pseudo_label_dice, semi_ce, ssim
 
 
 def pixels(*probabilities):
@@ -18,20 +18,30 @@ TEACHER = pixels([0.8, 0.15, 0.05], [0.5, 0.4, 0.1], [0.1, 0.3, 0.6])
 STUDENT = pixels([0.5, 0.3, 0.2], [0.2, 0.2, 0.6], [0.25, 0.5, 0.25])
 
 
+def semi_ce_from(student, teacher, positive_from, negative_below):
+    return semi_ce(student, teacher, PseudoLabels.of(teacher, positive_from), negative_below)
+
+
+def test_defects_have_their_own_threshold_and_a_dice_term():
+    pseudo = PseudoLabels.of(TEACHER, 0.9, defect_threshold=0.55)
+    assert pseudo.sure.flatten().tolist() == [False, False, True]
+    dice = (1 / (0.5 + 1) + (2 * 0.25 + 1) / (0.25 + 1 + 1)) / 2
+    assert pseudo_label_dice(STUDENT.log(), pseudo).item() == pytest.approx(1 - dice)
+
+
 def test_semice_against_values_worked_out_on_paper():
-    loss = semi_ce(STUDENT.log(), TEACHER, positive_from=0.6, negative_below=0.2)
+    loss = semi_ce_from(STUDENT.log(), TEACHER, positive_from=0.6, negative_below=0.2)
     # Pixels 1 and 3 are confident. Ruled out: classes 1 and 2 of pixel 1, 2 of pixel 2, and 0 of pixel 3.
     assert loss.positive.item() == pytest.approx((-0.8 * log(0.5) - 0.6 * log(0.25)) / 2)
     assert loss.negative.item() == pytest.approx(-(log(0.7) + log(0.8) + log(0.4) + log(0.75)) / 4)
-    assert loss.pass_rate.item() == pytest.approx(2 / 3)
 
 
 def test_semice_of_an_empty_set_is_zero():
-    assert [term.item() for term in semi_ce(STUDENT.log(), TEACHER, 0.99, 0)] == [0, 0, 0]
+    assert [term.item() for term in semi_ce_from(STUDENT.log(), TEACHER, 0.99, 0)] == [0, 0]
 
 
 def test_the_pseudo_label_is_never_ruled_out():
-    loss = semi_ce(pixels([0.5, 0.3, 0.2]).log(), pixels([0.4, 0.3, 0.3]), 0.6, negative_below=0.9)
+    loss = semi_ce_from(pixels([0.5, 0.3, 0.2]).log(), pixels([0.4, 0.3, 0.3]), 0.6, negative_below=0.9)
     assert loss.negative.item() == pytest.approx(-(log(0.7) + log(0.8)) / 2)
 
 
@@ -39,7 +49,7 @@ def test_the_pseudo_label_is_never_ruled_out():
 def test_semice_and_its_gradient_stay_finite(seed, scale, positive_from, negative_below):
     student, teacher = torch.randn(2, 2, 4, 5, 5, generator=torch.Generator().manual_seed(seed)) * scale
     student.requires_grad_()
-    loss = semi_ce(student, teacher.softmax(1), positive_from, negative_below)
+    loss = semi_ce_from(student, teacher.softmax(1), positive_from, negative_below)
     (loss.positive + loss.negative).backward()
     assert loss.positive >= 0
     assert loss.negative >= 0

@@ -15,16 +15,16 @@ STAGES = {
 # These move, log or name things, and shape no output. Nor is what only they import followed.
 PLUMBING = {
     *("config", "errors", "files", "moved", "paths", "progress", "threads"),
-    *("data.gate", "inference.disparity", "registry.record", "registry.store", "registry.tracking"),
+    *("inference.disparity", "registry.record", "registry.store", "registry.tracking"),
 }
 # Imported for a name, a type or a check, and of no effect on that stage's outputs.
 BYSTANDERS = {
     "ingest": {"data.splits", "inference.champions"},
-    "train": {"inference.champions", "inference.model"},
-    "evaluate": {"registry.sweep"},
-    "detector": {"imaging.folders", "imaging.grid", "imaging.grid.locate", "registry.sweep"},
-    "summarise": {"registry.card"},
-    "promote": {"registry.card"},
+    "train": {"data.gate", "inference.champions", "inference.model"},
+    "evaluate": {"data.gate", "registry.sweep"},
+    "detector": {"data.gate", "imaging.folders", "imaging.grid", "imaging.grid.locate", "registry.sweep"},
+    "summarise": {"data.gate", "registry.card"},
+    "promote": {"data.gate", "registry.card"},
 }
 
 

@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import shutil
 
@@ -17,7 +18,7 @@ from elscope.training.batches import TrainingBatch
 from elscope.training.classifying import classifier_recipe
 from elscope.training.export import check_export, export
 from elscope.training.hardware import start_fabric
-from elscope.training.methods import MeanTeacher, Pvs3, UniMatch, cutmix, ramped_weight
+from elscope.training.methods import MeanTeacher, Pvs3, UniMatch, cutmix, most_instructive, ramped_weight
 from elscope.training.segmenting import segmenter_recipe
 from elscope.workspace import preset, set_params
 
@@ -110,13 +111,35 @@ def test_pseudo_labels_lie_on_the_students_pixels(recipe, mirrored):
     assert values["loss"] < 1e-6
 
 
-def by_pixel(images, repeated=0, dropout=0):
-    logits = torch.cat([images > 0.7, images <= 0.7], dim=1) * 30.0
-    return torch.cat([logits, logits[len(logits) - repeated :]])
+class ByPixel(torch.nn.Module):
+    def forward(self, images, repeated=0, dropout=0):
+        logits = torch.cat([images > 0.7, images <= 0.7], dim=1) * 30.0
+        return torch.cat([logits, logits[len(logits) - repeated :]])
+
+
+by_pixel = ByPixel()
+
+
+def test_the_teacher_picks_the_crops_with_defects():
+    predictions = torch.zeros(24, 3, 8, 8)
+    predictions[:, 0], predictions[:, 2, 0] = 0.5, 1  # every crop has a busbar
+    predictions[[3, 11, 20], 1, 4, :3] = 1
+    chosen = most_instructive(predictions, candidates=3).tolist()
+    assert {3, 11, 20} < set(chosen)
+    assert len(set(chosen)) == 8
+
+
+def test_unlabelled_crops_leave_the_batch_norm_statistics_alone(recipe):
+    semi = recipe(PARAMS.methods.pvs3)
+    alone, taught, batch = copy.deepcopy(semi.network), semi.network, semi.batches[5]
+    semi.method(taught.train(), copy.deepcopy(taught).eval(), batch, 1)
+    alone.train()(batch.labelled.strong)
+    statistics = [[buffer for buffer in one.buffers() if buffer.is_floating_point()] for one in (taught, alone)]
+    torch.testing.assert_close(*statistics)
 
 
 def test_unimatch_teaches_both_strong_views_with_the_weak_ones_labels(recipe):
-    params = PARAMS.methods.unimatch.model_copy(update={"cutmix": 1})
+    params = PARAMS.methods.unimatch.model_copy(update={"cutmix": 1, "candidates": 1, "dice_weight": 0})
     labelled, unlabelled = recipe(params).batches[5]
     assert not torch.equal(unlabelled.strong, unlabelled.other_strong)
 
@@ -138,7 +161,7 @@ def test_only_the_repeated_images_lose_features(recipe):
 
 
 def test_mean_teacher_learns_from_cells_whose_label_is_withheld(few_cells, implanted):
-    params = PARAMS.methods.mean_teacher
+    params = PARAMS.methods.mean_teacher.model_copy(update={"own_pass": False})
     batches = classifier_recipe(few_cells, implanted, PARAMS.classifier, params, 0.1, 0).batches
     assert len(batches.unlabelled[0].examples) == len(few_cells.split("train"))
     student, teacher = (lambda images, logit=logit: torch.full((len(images), 1), logit) for logit in (0.0, 30.0))

@@ -14,30 +14,44 @@ _HEAVIEST = 20.0  # so that one cell of a rare class does not rule its batch
 class SemiCE(NamedTuple):
     positive: Tensor
     negative: Tensor
-    pass_rate: Tensor  # share of pixels whose pseudo-label is confident enough to count
 
 
-def semi_ce(student_logits: Tensor, teacher: Tensor, positive_from: float, negative_below: float) -> SemiCE:
+class PseudoLabels(NamedTuple):
+    labels: Tensor  # (N, 1, H, W): the teacher's likeliest class
+    confidence: Tensor
+    sure: Tensor  # where that reaches the class's threshold
+
+    @classmethod
+    def of(cls, teacher: Tensor, threshold: float, defect_threshold: float | None = None) -> "PseudoLabels":
+        """A teacher is seldom as sure of a thin crack as of the background, so defects may have a lower threshold."""
+        confidence, labels = teacher.max(dim=1, keepdim=True)
+        needed = torch.where(labels == 0, threshold, threshold if defect_threshold is None else defect_threshold)
+        return cls(labels, confidence, confidence >= needed)
+
+
+def semi_ce(student_logits: Tensor, teacher: Tensor, pseudo: PseudoLabels, negative_below: float) -> SemiCE:
     """PV-S3's consistency loss (Jha et al. 2024), in the reading of PS-MT (Liu et al. 2022).
 
     With teacher probabilities q, student probabilities p, y = argmax q and w = max q:
-    the positive term is the mean of -w log p(y) over pixels with w >= `positive_from`, and the
+    the positive term is the mean of -w log p(y) over the pixels of which the teacher is sure, and the
     negative term the mean of -log(1 - p(c)) over pixels and classes c != y with q(c) < `negative_below`.
     """
     log_student = student_logits.float().log_softmax(dim=1)
-    confidence, pseudo_label = teacher.max(dim=1, keepdim=True)
-    confident = confidence >= positive_from
-    positive = _mean_where(-confidence * log_student.gather(1, pseudo_label), confident)
+    positive = _mean_where(-pseudo.confidence * log_student.gather(1, pseudo.labels), pseudo.sure)
 
-    ruled_out = (teacher < negative_below).scatter(1, pseudo_label, False)
+    ruled_out = (teacher < negative_below).scatter(1, pseudo.labels, False)
     negative = _mean_where(-torch.log1p(-log_student.exp().clamp(max=1 - 1e-6)), ruled_out)
-    return SemiCE(positive, negative, confident.float().mean())
+    return SemiCE(positive, negative)
 
 
-def pseudo_label_loss(student_logits: Tensor, targets: Tensor, threshold: float) -> Tensor:
-    """Cross-entropy against the targets' likeliest class where they are sure of it, averaged over all pixels."""
-    confidence, pseudo_label = targets.max(dim=1, keepdim=True)
-    return (-student_logits.float().log_softmax(dim=1).gather(1, pseudo_label) * (confidence >= threshold)).mean()
+def pseudo_label_loss(student_logits: Tensor, pseudo: PseudoLabels) -> Tensor:
+    """Cross-entropy against the sure pseudo-labels, averaged over all pixels."""
+    return (-student_logits.float().log_softmax(dim=1).gather(1, pseudo.labels) * pseudo.sure).mean()
+
+
+def pseudo_label_dice(student_logits: Tensor, pseudo: PseudoLabels) -> Tensor:
+    """Without it, the background's many pixels are nearly all that a teacher passes on."""
+    return _dice_loss(student_logits.float().softmax(dim=1), pseudo.labels, pseudo.sure)
 
 
 def mask_loss(
@@ -63,13 +77,7 @@ def mask_loss(
         log_background = (predicted * ~sought).sum(dim=1, keepdim=True).clamp(min=1e-30).log()
         log_right, judged = log_right.where(labels > 0, log_background), counted & sought
     weights = 1 if class_weights is None else class_weights.to(labels.device)[labels]
-    cross_entropy = _mean_where(-weights * log_right, counted)
-
-    predicted = predicted * judged
-    wanted = torch.zeros_like(predicted).scatter_(1, labels, 1.0) * judged
-    overlap, total = (predicted * wanted).sum((0, 2, 3)), (predicted + wanted).sum((0, 2, 3))
-    dice = (2 * overlap + 1) / (total + 1)
-    return cross_entropy + dice_weight * (1 - dice[1:]).mean()
+    return _mean_where(-weights * log_right, counted) + dice_weight * _dice_loss(predicted, labels, judged)
 
 
 def label_loss(logits: Tensor, labels: Tensor, shares: Tensor | None, *, exclusive: bool = False) -> Tensor:
@@ -90,7 +98,7 @@ def label_loss(logits: Tensor, labels: Tensor, shares: Tensor | None, *, exclusi
 
 
 def ssim(one: Tensor, other: Tensor, window: int) -> Tensor:
-    """The mean structural similarity of images (N, 1, H, W), as `inspection.disparity.ssim_map` has it.
+    """The mean structural similarity of images (N, 1, H, W), as `inference.disparity.ssim_map` has it.
 
     The blur is two matrix products: on a CPU, their gradient is many times faster than a convolution's.
     """
@@ -105,6 +113,14 @@ def ssim(one: Tensor, other: Tensor, window: int) -> Tensor:
         product, squares = mean_one * mean_other, mean_one**2 + mean_other**2
         brightness = (2 * product + SSIM_K1**2) / (squares + SSIM_K1**2)
         return (brightness * (2 * (products - product) + SSIM_K2**2) / (energies - squares + SSIM_K2**2)).mean()
+
+
+def _dice_loss(predicted: Tensor, labels: Tensor, judged: Tensor) -> Tensor:
+    """Soft Dice over the batch, as the mean of the classes other than the background."""
+    predicted = predicted * judged
+    wanted = torch.zeros_like(predicted).scatter_(1, labels, 1.0) * judged
+    overlap, total = (predicted * wanted).sum((0, 2, 3)), (predicted + wanted).sum((0, 2, 3))
+    return (1 - (2 * overlap + 1) / (total + 1))[1:].mean()
 
 
 def _mean_where(values: Tensor, chosen: Tensor) -> Tensor:

@@ -44,7 +44,7 @@ class WithCellHead:
         # The cells go first: DDP takes the last pass for the one that shows which weights are in use.
         _, logits = student(cells.strong, masks=False)
         cell_loss = label_loss(logits, cells.labels, None, exclusive=self.exclusive)
-        values = self.method(_masks_of(student), _masks_of(teacher), crops, progress)
+        values = self.method(_MasksOf(student), _MasksOf(teacher), crops, progress)
         return values | {"loss": values["loss"] + self.weight * cell_loss, "cell_loss": cell_loss}
 
 
@@ -76,5 +76,10 @@ def _pools(labelled: Manifest, implanted: Manifest, head: CellHeadParams) -> lis
     return [Pool(examples_of(good), half), Pool(defective, head.cells_per_batch - half)]
 
 
-def _masks_of(network: nn.Module) -> Any:
-    return lambda *inputs: network(*inputs)[0]
+class _MasksOf(nn.Module):
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, *inputs: Any) -> Tensor:
+        return self.network(*inputs)[0]

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from elscope.config import Consistency, SegmenterParams, SegmenterTraining, UniMatchParams
+from elscope.config import PseudoLabelling, SegmenterParams, SegmenterTraining, UniMatchParams
 from elscope.data.fractions import labelled_cells, labelled_subset
 from elscope.data.manifest import IGNORE, Manifest
 from elscope.data.synthetic import implants
@@ -27,7 +27,7 @@ _MASKS_SAMPLED = 500
 
 
 def segmenter_recipe(
-    cells: Manifest, masked: Manifest, params: SegmenterParams, semi: Consistency | None, fraction: float, seed: int
+    cells: Manifest, masked: Manifest, params: SegmenterParams, semi: PseudoLabelling | None, fraction: float, seed: int
 ) -> Recipe:
     """`fraction` of the masks are labels. `semi` also sees the real cells, and the other images unmasked."""
     cells, masked, training = cells.split("train"), masked.split("train"), params.training
@@ -38,11 +38,9 @@ def segmenter_recipe(
         return mask_loss(logits, images.masks, params.dice_weight, IGNORE, class_weights, images.drawn)
 
     withheld = examples_of(masked.where(~kept), labelled=False)
-    withheld_per_batch = training.batch_size // 2 if withheld else 0
-    unlabelled = [
-        Pool(examples_of(cells, labelled=False), training.batch_size - withheld_per_batch),
-        Pool(withheld, withheld_per_batch),
-    ]
+    crops = training.batch_size * (semi.candidates if semi else 1)
+    of_withheld = crops // 2 if withheld else 0
+    unlabelled = [Pool(examples_of(cells, labelled=False), crops - of_withheld), Pool(withheld, of_withheld)]
     busbar = classes.index(implants.BUSBAR) + 1 if implants.BUSBAR in masked.description.features else 0
     batches = Batches(
         labelled=_pools(masked.where(kept), labelled_cells(cells, fraction, seed), training),

@@ -55,7 +55,7 @@ class Trainer:
 
     def _recipe(self, record: RunRecord) -> Recipe:
         params, cells, implanted = self.params, self.cells, self.implanted
-        semi = getattr(params.methods, record.method) if record.method != "supervised" else None
+        semi: Any = getattr(params.methods, record.method) if record.method != "supervised" else None
         if record.task == "classifier":
             return classifier_recipe(cells, implanted, params.classifier, semi, record.fraction, record.seed)
         masked, head = with_masks(cells, implanted), params.segmenter.training.cell_head
