@@ -25,6 +25,7 @@ def test_the_starter_is_small_and_states_its_terms():
     assert "non-commercial" in (STARTER_FOLDER / "model/MODEL_CARD.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_starter_tells_real_cells_apart(inspector):
     cells = packaged_elpv().split("val").surely_labelled().thinned_to(100)
     found = [inspector.inspect(path).result.cells[0].defect_probability for path in cells.paths()]

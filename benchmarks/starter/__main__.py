@@ -15,6 +15,7 @@ from elscope.evaluation.cells import CellPredictions, Predictor, score_cells
 from elscope.evaluation.masks import score_segmenter
 from elscope.evaluation.precision import holds_up
 from elscope.files import replacing
+from elscope.imaging.grid.cell_map import NETWORK
 from elscope.inference.champions import INDEX_FILE, STARTER, STARTER_FOLDER, Champion, Champions
 from elscope.inference.model import ONNX_FILE, SPEC_FILE
 from elscope.registry.export import drift_model_of
@@ -43,6 +44,7 @@ def package(run, cells, implanted, folds, folder):
     (folder / "model").mkdir(parents=True)
     shutil.copyfile(run / "network" / ONNX_FILE, folder / "model" / ONNX_FILE)
     shutil.copyfile(run / "weights.safetensors", folder / "weights.safetensors")
+    shutil.copyfile(NETWORK, folder / NETWORK.name)  # benchmarks/cell_map makes that one
     exact.spec.write(folder / "model" / SPEC_FILE)
     record.write(folder / "model" / RECORD_FILE)
     champion = Champion(version=STARTER, folder="model", profile=STARTER)
@@ -51,7 +53,7 @@ def package(run, cells, implanted, folds, folder):
         segmenter=champion,
         thresholds=folds.thresholds,
         calibration=folds.calibration,
-        full_precision=not holds_up(*val, folds.calibration),
+        precisions={quick.model.runtime.precision: holds_up(*val, folds.calibration)},
         familiarity=drift_model_of(cells.split("train")),
     ).write(folder / INDEX_FILE)
     write_card(folder, record, cells, folds)
