@@ -1,30 +1,49 @@
-"""Layouts and corner errors on module photos: python benchmarks/grids.py FOLDER"""
+"""Layouts and corner errors on photos, also turned, halved and tilted: python benchmarks/grids.py FOLDER..."""
 
 import sys
+import time
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from elscope.errors import ImageError
-from elscope.imaging.grid.locate import locate_cells
+from elscope.imaging.cell import resize
+from elscope.imaging.grid.locate import locate_cells, locate_modules
 from elscope.imaging.read import read_image
 
-from module_photos import corner_error, given_corners, layouts, variants
+from module_photos import corner_error, given_corners, truths, variants
 
-folder = Path(sys.argv[1])
-right = tried = 0
-for name, layout in layouts(folder).items():
-    if sys.argv[2:] and not name.startswith(tuple(sys.argv[2:])):
-        continue
-    image = read_image(folder / name)
-    for change, changed, wanted in variants(image, layout):
-        try:
-            found = locate_cells(changed).layout
-        except ImageError:
-            found = "refused"
-        tried += 1
-        right += found == wanted
-        if found != wanted:
-            print(f"{name}, {change}: {found}, not {wanted}")
-    if (folder / name).with_suffix(".points.csv").exists():
-        error = corner_error(locate_cells(image, layout=None).corners, given_corners(folder / name, *layout))
-        print(f"{name}: corners within {error:.2%} of the pitch")
-print(f"{right} of {tried} layouts right")
+
+def outcome(photo, truth, layout):
+    try:
+        grids = locate_modules(photo)
+    except ImageError:
+        return "refused"
+    if truth.fits(grids, layout):
+        return "right, with a doubt" if any(grid.doubts for grid in grids) else "right"
+    return "wrong, with a warning" if all(grid.doubts or grid.partial for grid in grids) else "wrong in silence"
+
+
+for folder in map(Path, sys.argv[1:]):
+    counts, seconds = {"as they are": Counter(), "changed": Counter()}, []
+    for name, truth in truths(folder).items():
+        image = read_image(folder / name)
+        if (folder / name).with_suffix(".points.csv").exists():
+            error = corner_error(locate_cells(image).corners, given_corners(folder / name, *truth.layout))
+            print(f"{name}: corners within {error:.2%} of the pitch")
+        image = resize(image, *(round(side * min(1, 2400 / max(image.shape))) for side in image.shape))
+        for number, (change, changed, layout) in enumerate(variants(image, truth.layout)):
+            if number > 2 and truth.is_partial:  # black corners would hide that the photo has cut it
+                break
+            started, found = time.process_time(), outcome(changed, truth, layout)
+            seconds.append(time.process_time() - started)
+            counts["changed" if number else "as they are"][found] += 1
+            if found != "right":
+                print(f"{name}, {change}: {found}", flush=True)
+    print(
+        folder.name,
+        *(f"{name}: {dict(count)}" for name, count in counts.items()),
+        f"median {np.median(seconds):.2f} s",
+        sep="\n  ",
+    )

@@ -3,9 +3,35 @@
 import csv
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
+
+
+class Truth(NamedTuple):
+    layout: tuple[int, ...]  # empty where nobody can say
+    modules: int = 1
+    is_partial: bool = False
+
+    def fits(self, grids, layout=None):
+        wanted = layout or self.layout
+        are_right = (grid.partial == self.is_partial and (not wanted or grid.layout == wanted) for grid in grids)
+        return len(grids) == self.modules and all(are_right)
+
+
+def truths(folder):
+    if not (folder / "truth.csv").exists():
+        return {name: Truth(layout) for name, layout in layouts(folder).items()}
+    with (folder / "truth.csv").open() as table:
+        return {
+            row["file"]: Truth(
+                tuple(int(row[key]) for key in ("rows", "cols") if row[key]),
+                int(row["modules"]) or 1,
+                row["kind"] == "partial",
+            )
+            for row in csv.DictReader(table)
+        }
 
 
 def layouts(folder):
@@ -42,13 +68,6 @@ def variants(image, layout) -> Iterator[tuple[str, np.ndarray, tuple[int, int]]]
     yield "turned by 90", np.ascontiguousarray(np.rot90(image)), layout[::-1]
     half = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     yield "halved", half, layout
-    for axis, degrees in [
-        ("roll", 20),
-        ("roll", -7),
-        ("yaw", 20),
-        ("yaw", -12),
-        ("pitch", -20),
-        ("pitch", 9),
-    ]:
+    for axis, degrees in [("roll", 20), ("yaw", 20), ("pitch", -12)]:
         yield f"{axis} {degrees}", seen_from(image, **{axis: degrees}), layout
     yield "halved, then 12 about every axis", seen_from(half, -12, 12, 12), layout

@@ -1,10 +1,9 @@
-"""Findings, speed and cell boxes on module photos. In a trained workspace:
+"""Findings and cell boxes on module photos:
 
 python benchmarks/modules.py FOLDER [DETECTOR]
 """
 
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,7 @@ def boxes_of(corners):
     return np.hstack([cells.min(axis=1), cells.max(axis=1)])
 
 
-def geometric(photo):
+def mapped(photo):
     boxes = boxes_of(locate_cells(photo).corners)
     return boxes, np.ones(len(boxes))
 
@@ -46,14 +45,7 @@ half_cut = inspector.inspect(folder / "half-cut-dead-substring.jpg").result
 flagged = sum(cell.defective for cell in half_cut.cells if cell.row in (2, 3))
 print(f"half-cut: {flagged} of 40 dark cells flagged, {half_cut.verdict}")
 
-seconds = []
-for name in ["lab-0134.jpg", "lab-0138.jpg", "lab-0165.jpg", "lab-0181.jpg", "lab-0252.jpg", "lab-0278.jpg"] * 3:
-    start = time.perf_counter()
-    inspector.inspect(folder / name)
-    seconds.append(time.perf_counter() - start)
-print(f"60 cells, 8 megapixels, file to result: median {np.median(seconds):.2f} s, slowest {max(seconds):.2f} s")
-
-methods, known = {"geometric": geometric}, layouts(folder)
+methods, known = {"cell map": mapped}, layouts(folder)
 if sys.argv[2:]:
     detector = CellDetector(Path(sys.argv[2]))
     methods["Faster R-CNN"] = detector.detect

@@ -21,8 +21,11 @@ def through_the_lens(ideal):
     return cv2.remap(ideal, sources, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
-def board_photo(rng):
-    board = np.pad(np.kron(np.indices((7, 10)).sum(axis=0) % 2, np.ones((60, 60))), 60, constant_values=1)
+CHECKERS = np.pad(np.kron(np.indices((7, 10)).sum(axis=0) % 2, np.ones((60, 60))), 60, constant_values=1)
+CIRCLES = np.pad(np.tile(np.hypot(*np.mgrid[-29.5:30, -29.5:30]) > 15, (6, 9)), 90, constant_values=1)
+
+
+def board_photo(rng, board):
     rotation = cv2.Rodrigues(rng.uniform(-0.35, 0.35, 3))[0]
     place = rotation @ [-360, -270, 0] + [rng.uniform(-200, 200), rng.uniform(-70, 70), 1100]
     view = CAMERA @ np.column_stack([rotation[:, :2], place])
@@ -31,11 +34,11 @@ def board_photo(rng):
     )
 
 
-@pytest.fixture(scope="module")
-def lens(tmp_path_factory):
+@pytest.fixture(scope="module", params=[CHECKERS, CIRCLES], ids=["checkers", "circles"])
+def lens(tmp_path_factory, request):
     folder, rng = tmp_path_factory.mktemp("boards"), np.random.default_rng(0)
     for number in range(8):
-        cv2.imwrite(str(folder / f"{number}.png"), board_photo(rng))
+        cv2.imwrite(str(folder / f"{number}.png"), board_photo(rng, request.param))
     (folder / "broken.png").write_text("no image")
     main(["calibrate", str(folder), "--board", "6x9", "--out", str(folder / "lens.json")])
     return Lens.read(folder / "lens.json")

@@ -6,7 +6,9 @@ import cv2
 import numpy as np
 
 from elscope.imaging.cell import Orientation, busbar_lean, resize
+from elscope.imaging.corrections import vignetting
 from elscope.imaging.grid import Grid
+from elscope.imaging.quality import gives_no_light
 
 _CELLS_THAT_VOTE = 15
 _THUMBNAIL = 128
@@ -22,7 +24,8 @@ class Crops:
     chamfers: np.ndarray | None  # 1 where every cell lacks its corner by design, on a square of any size
 
 
-def cut_cells(photo: np.ndarray, grid: Grid) -> Crops:
+def cut_cells(photo: np.ndarray, grid: Grid, *, is_flat: bool = False) -> Crops:
+    """Unless the photo `is_flat` already, its vignetting is estimated from the cells and taken out."""
     shape = grid.cell_shape
     is_whole = np.array_equal(grid.corners, Grid.of_whole(photo).corners)
     cells = [photo] if is_whole else [plane.flatten(photo, shape) for plane in grid.planes]
@@ -30,11 +33,19 @@ def cut_cells(photo: np.ndarray, grid: Grid) -> Crops:
         black = min(_surround(photo, grid), 0.4 * float(np.percentile([cell.mean() for cell in cells], 90)))
         cells = [np.maximum(cell - black, 0, out=cell) for cell in cells]
     means = np.array([cell.mean() for cell in cells])
+    if not is_flat:
+        distances = np.hypot(*(grid.corners.mean(axis=2).reshape(-1, 2) - np.divide(photo.shape[::-1], 2)).T)
+        passed = vignetting(means, distances)
+        cells, means = (
+            [cell if share == 1 else cell / np.float32(share) for cell, share in zip(cells, passed, strict=True)],
+            means / passed,
+        )
     # With most of a module dark, the median of all cells would be a dark one.
     lit = np.flatnonzero(means >= 0.3 * np.percentile(means, 90))
     voters = [resize(cells[index], _THUMBNAIL, _THUMBNAIL) for index in lit[:: max(1, len(lit) // _CELLS_THAT_VOTE)]]
     turned = bool(np.median([busbar_lean(cell) for cell in voters]) > 0)
-    return Crops(cells, means / max(np.median(means[lit]), 1e-6), Orientation(*shape, turned), _chamfers(voters))
+    brightness = means / max(np.median(means[lit]), 1e-6) * (len(cells) > 1 or not gives_no_light(cells[0]))
+    return Crops(cells, brightness, Orientation(*shape, turned), _chamfers(voters))
 
 
 def _surround(photo: np.ndarray, grid: Grid) -> float:

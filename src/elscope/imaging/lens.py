@@ -1,4 +1,4 @@
-"""Calibrate a camera on checkerboard photos, and undo its lens's distortion."""
+"""Calibrate a camera on photos of a checkerboard or a circle grid, and undo its lens's distortion."""
 
 from pathlib import Path
 
@@ -50,31 +50,33 @@ class Lens(Stored):
 
 
 def calibrate_lens(photos: list[Path], board: Layout) -> tuple[Lens, list[str]]:
-    """`board` counts the inner corners. Returns the lens, and why any photo was left out."""
+    """`board` counts the inner corners, or the circles. Returns the lens, and why any photo was left out."""
     if min(board) < 3:
-        raise ElscopeError("a checkerboard needs at least 3x3 inner corners")
+        raise ElscopeError("a board needs at least 3x3 inner corners or circles")
     views, left_out, shape = [], [], None
     for path in photos:
         try:
             photo = normalise_exposure(read_image(path))
             if shape not in (None, photo.shape):
                 raise ImageError("its size differs from the other photos'")
-            found, corners = cv2.findChessboardCornersSB(photo, board[::-1], flags=cv2.CALIB_CB_ACCURACY)
-            if not found:
-                raise ImageError(f"it shows no board with {board.rows}x{board.cols} inner corners")
+            view = _view_of(photo, board)
         except ImageError as error:
             left_out.append(f"{path}: {error}")
             continue
-        views.append(corners)
+        views.append(view)
         shape = photo.shape
     if shape is None or len(views) < _FEWEST_VIEWS:
         raise ElscopeError(
             "\n".join([f"calibration needs {_FEWEST_VIEWS} usable photos, and has {len(views)}", *left_out])
         )
-    flat_board = np.array([(x, y, 0) for y in range(board.rows) for x in range(board.cols)], np.float32)
     # The third radial term runs wild in corners that no board has reached.
     error_px, matrix, distortion, *_ = cv2.calibrateCamera(
-        [flat_board] * len(views), views, shape[::-1], np.eye(3), np.zeros(5), flags=cv2.CALIB_FIX_K3
+        [flat for flat, _ in views],
+        [seen for _, seen in views],
+        shape[::-1],
+        np.eye(3),
+        np.zeros(5),
+        flags=cv2.CALIB_FIX_K3,
     )
     lens = Lens(
         width=shape[1],
@@ -84,3 +86,21 @@ def calibrate_lens(photos: list[Path], board: Layout) -> tuple[Lens, list[str]]:
         error_px=error_px,
     )
     return lens, left_out
+
+
+def _view_of(photo: np.ndarray, board: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The board's points on the board, and in the photo. An asymmetric grid shifts every second row."""
+    flat = np.array([(x, y, 0) for y in range(board.rows) for x in range(board.cols)], np.float32)
+    found, points = cv2.findChessboardCornersSB(photo, board[::-1], flags=cv2.CALIB_CB_ACCURACY)
+    if found:
+        return flat, points
+    shifted = np.column_stack([2 * flat[:, 0] + flat[:, 1] % 2, flat[:, 1:]])
+    limits = cv2.SimpleBlobDetector.Params()
+    limits.maxArea = photo.size / (board.rows * board.cols)  # OpenCV's own is for small images
+    detector = cv2.SimpleBlobDetector.create(limits)
+    for pixels in (photo, 255 - photo):  # dark circles, or lit ones
+        for on_board, flags in ((flat, cv2.CALIB_CB_SYMMETRIC_GRID), (shifted, cv2.CALIB_CB_ASYMMETRIC_GRID)):
+            found, points = cv2.findCirclesGrid(pixels, board[::-1], flags=flags, blobDetector=detector)
+            if found:
+                return on_board, points
+    raise ImageError(f"it shows no board with {board} inner corners or circles")

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
+from PIL import Image, ImageOps, UnidentifiedImageError
 
 from elscope.errors import ImageError
+from elscope.imaging.camera_files import RAW_SUFFIXES, decode_camera_file, is_camera_file
 
-SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"})
+SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"}) | RAW_SUFFIXES
 MAX_BYTES = 400 * 2**20
 MAX_PIXELS = 160_000_000
 MIN_SIDE = 32
@@ -21,23 +22,34 @@ _PNG_BIT_DEPTH_AT = 24
 _TOO_LARGE = f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels"
 
 
-def read_image(source: Path | bytes | np.ndarray | Image.Image) -> np.ndarray:
+Source = Path | bytes | np.ndarray | Image.Image
+
+
+def read_image(source: Source) -> np.ndarray:
     """Grey float32 pixels from 0 to 1, after EXIF rotation.
 
-    Takes PNG, JPEG, TIFF and BMP: grey, RGB(A) or palette, 8 to 16 bits. Sensor data in a deeper
+    Takes PNG, JPEG, TIFF, BMP and RAW: grey, RGB(A) or palette, 8 to 16 bits or floats. Sensor data in a deeper
     container, such as 12 bits in 16, is scaled by the bits that it uses.
     """
+    return scaled(read_counts(source))
+
+
+def read_counts(source: Source) -> np.ndarray:
+    """Grey pixels in the file's own numbers, in which two photos from one camera can be compared."""
     if isinstance(source, np.ndarray | Image.Image):
         pixels = _from_memory(source)
     else:
         pixels = _decode(source if isinstance(source, bytes) else _load(source))
-    if pixels.dtype.kind == "f":
-        pixels = np.nan_to_num(pixels, nan=0, posinf=0, neginf=0)
-    darkest, brightest = float(pixels.min()), float(pixels.max())
-    if brightest <= max(darkest, 0):
+    return np.nan_to_num(pixels, nan=0, posinf=0, neginf=0) if pixels.dtype.kind == "f" else pixels
+
+
+def scaled(counts: np.ndarray, *, may_be_blank: bool = False) -> np.ndarray:
+    darkest, brightest = float(counts.min()), float(counts.max())
+    if brightest <= max(darkest, 0) and not may_be_blank:
         raise ImageError("the image is blank: every pixel has the same value")
-    full_scale = 2 ** max(8, int(brightest).bit_length()) - 1 if brightest > 1 else brightest
-    grey = np.multiply(pixels, 1 / full_scale, dtype=np.float32)
+    is_share = brightest <= 1 and counts.dtype.kind == "f"
+    full_scale = max(brightest, 1e-30) if is_share else 2 ** max(8, int(brightest).bit_length()) - 1
+    grey = np.multiply(counts, 1 / full_scale, dtype=np.float32)
     return np.maximum(grey, 0) if darkest < 0 else grey
 
 
@@ -53,11 +65,11 @@ def read_mask(path: Path) -> np.ndarray:
     return indices
 
 
-def encode(pixels: np.ndarray, suffix: str = ".png") -> bytes:
+def encode(pixels: np.ndarray, suffix: str = ".png", quality: int = 85) -> bytes:
     """Grey or RGB(A) bytes as a PNG or JPEG file."""
     if pixels.ndim == 3:
         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR if pixels.shape[2] == 3 else cv2.COLOR_RGBA2BGRA)
-    options = [cv2.IMWRITE_JPEG_QUALITY, 85] if suffix == ".jpg" else []
+    options = [cv2.IMWRITE_JPEG_QUALITY, quality] if suffix == ".jpg" else []
     return cv2.imencode(suffix, pixels, options)[1].tobytes()
 
 
@@ -74,6 +86,8 @@ def _decode(content: bytes) -> np.ndarray:
         raise ImageError("the file is empty")
     if len(content) > MAX_BYTES:
         raise ImageError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    if is_camera_file(content):
+        return _from_camera_file(content)
     try:
         with warnings.catch_warnings(action="ignore"):  # Pillow warns of sizes below our limit
             image = Image.open(io.BytesIO(content), formats=_FORMATS)
@@ -83,10 +97,21 @@ def _decode(content: bytes) -> np.ndarray:
             ImageOps.exif_transpose(image, in_place=True)
             return _to_grey(image)
     except UnidentifiedImageError:
-        raise ImageError("not a PNG, JPEG, TIFF or BMP image, or its header is damaged") from None
+        raise ImageError("not a PNG, JPEG, TIFF, BMP or RAW image, or its header is damaged") from None
     except Image.DecompressionBombError:
         raise ImageError(_TOO_LARGE) from None
     except (OSError, SyntaxError, ValueError, cv2.error) as error:
+        raise ImageError(f"the image is truncated or damaged ({error})") from None
+
+
+def _from_camera_file(content: bytes) -> np.ndarray:
+    try:
+        return _from_memory(decode_camera_file(content, _check_size))
+    except ImageError:
+        raise
+    except Image.DecompressionBombError:
+        raise ImageError(_TOO_LARGE) from None
+    except Exception as error:  # tifffile and its codecs have no common class of error
         raise ImageError(f"the image is truncated or damaged ({error})") from None
 
 
@@ -123,11 +148,7 @@ def _to_grey(image: Image.Image) -> np.ndarray:
 
 
 def _has_deep_colour(image: Image.Image, content: bytes) -> bool:
-    if len(image.getbands()) == 1:
-        return False
-    if image.format == "PNG":
-        return content[_PNG_BIT_DEPTH_AT] == 16
-    return image.format == "TIFF" and np.max(image.getexif().get(ExifTags.Base.BitsPerSample, 8)) > 8
+    return image.format == "PNG" and len(image.getbands()) > 1 and content[_PNG_BIT_DEPTH_AT] == 16
 
 
 def _decode_deep_colour(image: Image.Image, content: bytes) -> np.ndarray:

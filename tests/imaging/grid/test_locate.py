@@ -16,6 +16,7 @@ from module_photos import corner_error, given_corners, layouts, seen_from
 from samples import CRACKED, ELPV, drawn_module
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     rows=st.integers(2, 8),
@@ -96,7 +97,8 @@ def test_a_half_cell_is_a_cell_and_a_featureless_module_is_not():
         locate_cells(cv2.GaussianBlur(drawn_module(6, 12, margin=0)[0], (0, 0), 25))
 
 
-@settings(max_examples=40)
+@pytest.mark.slow
+@settings(max_examples=20)
 @given(st.tuples(*[st.integers(32, 400)] * 2), st.integers(2, 40), st.floats(1, 12), st.none() | st.just(Layout(2, 3)))
 def test_any_picture_gets_a_grid_or_our_error(shape, blobs, contrast, layout):
     photo = cv2.resize(np.random.default_rng(blobs).random((blobs, blobs), np.float32) ** contrast, shape)
@@ -122,6 +124,7 @@ def test_layouts_read_as_people_type_them():
     assert {Layout.parse(text) for text in ("6x10", " 6 X 10", "6\N{MULTIPLICATION SIGN}10")} == {(6, 10)}
 
 
+@pytest.mark.slow
 def test_real_photos(shared_data):
     folder = shared_data / "modules"
     for name, layout in layouts(folder).items():

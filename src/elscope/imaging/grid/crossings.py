@@ -1,55 +1,142 @@
-"""Move a counted grid onto the gaps as the photo shows them, which a lens has bent."""
+"""Move a lattice onto the gaps and edges as the photo shows them, to a fraction of a pixel."""
 
-from itertools import pairwise
+from typing import NamedTuple
 
+import cv2
 import numpy as np
-import scipy  # loads ndimage on first use, which a single cell never makes
 
-_REACH = 0.07  # of the pitch: short of the outermost of five busbars
+from elscope.imaging.grid.lattice import Lattice, outline_of
+
+_SAMPLES = 96  # along a cell's side
+_MARGIN = 0.25  # of a cell, around the module
+_REACH = 7  # samples to either side of a gap: short of the outermost of five busbars
+_EDGE_REACH = 15
+_RIM = 0.006  # of a cell: the dark rim that it keeps around it, as in ELPV
+_FEW_CELLS = 4
+_WIDE_GAP = 0.09, 0.6  # of a cell: such a gap belongs to neither neighbour
+_CLEAR_OF_CHAMFERS = 0.2  # of a cell
+_FEWEST_BANDS = 4  # in which each line is measured
+_NOISE = 0.004  # of the mean brightness: a weaker response is none
+_GAP, _START, _END = 0, 1, -1  # what a line is: a dark valley, or the first or last edge of a cell
 
 
-def follow_lines(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray, wide: np.ndarray) -> np.ndarray:
-    """For every row boundary and column boundary, the x at which they cross.
+class Refined(NamedTuple):
+    corners: np.ndarray  # (rows, cols, 4, 2), in the photo
+    support: float  # the share of the weaker axis's gaps that the photo shows where the lattice has them
 
-    Each vertical line is measured beside each cell. One smooth bend for all of them then bridges
-    dead cells and outvotes cracks. `flat` must show a margin around the module. A `wide` gap has
-    no sharp bottom to measure, and only takes the bend.
+    @property
+    def outline(self) -> np.ndarray:
+        return outline_of(self.corners)
+
+
+def refine(lattice: Lattice, photo: np.ndarray) -> Refined:
+    for _ in range(2 * (lattice.seen.size <= _FEW_CELLS)):  # their outline is all that they have, and it is rough
+        outline = _refined(lattice, photo, _EDGE_REACH).outline
+        lattice = (
+            Lattice.within(outline, lattice.layout) if cv2.isContourConvex(outline.astype(np.float32)) else lattice
+        )
+    return _refined(lattice, photo, _REACH)
+
+
+def _refined(lattice: Lattice, photo: np.ndarray, reach: int) -> Refined:
+    xs, ys = (np.arange(one[0, 0] - _MARGIN, one[-1, 1] + _MARGIN, 1 / _SAMPLES) for one in lattice.edges)
+    flat = lattice.sheet.flatten(photo, xs, ys)
+    columns, rows = ((edges - along[0]) * _SAMPLES for edges, along in zip(lattice.edges, (xs, ys), strict=True))
+    (x, of_columns), (y, of_rows) = (
+        _follow(flat, columns, rows, reach),
+        _follow(np.ascontiguousarray(flat.T), rows, columns, reach),
+    )
+    x, y = (
+        x[:, [0, 0, 1, 1], :, [0, 1, 1, 0]].transpose(1, 2, 0),
+        y[:, [0, 1, 1, 0], :, [0, 0, 1, 1]].transpose(2, 1, 0),
+    )
+    return Refined(lattice.sheet.to_photo(np.stack([x, y], -1) / _SAMPLES + (xs[0], ys[0])), min(of_columns, of_rows))
+
+
+def _follow(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray, reach: int) -> tuple[np.ndarray, float]:
+    """(rows, 2, cols, 2): the x of each cell's left and right side, at its top and at its bottom. And their support.
+
+    Each line is measured beside each cell. One smooth bend for all lines then bridges dead cells and outvotes cracks.
     """
-    reach = max(2, round(_REACH * np.median(np.diff(columns))))
-    offsets, strengths = np.zeros((2, len(rows) - 1, len(columns)))
-    for row, (top, bottom) in enumerate(pairwise(rows)):
-        inset = 0.2 * (bottom - top)  # clear of the chamfers
-        band = flat[int(top + inset) : int(bottom - inset) + 1].mean(axis=0)
-        slope = scipy.ndimage.gaussian_filter1d(band, 1, order=1)
-        valley = scipy.ndimage.gaussian_filter1d(band, max(1, reach / 5), order=2)
-        for column, x in enumerate(columns):
-            response = slope if column == 0 else -slope if column == len(columns) - 1 else valley
-            offsets[row, column], strengths[row, column] = _peak(response, x, reach)
+    parts = -(-_FEWEST_BANDS // len(rows))
+    cuts = rows[:, :1] + np.ptp(rows, axis=1, keepdims=True) * np.linspace(
+        _CLEAR_OF_CHAMFERS, 1 - _CLEAR_OF_CHAMFERS, parts + 1
+    )
+    spans = np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]).astype(int).clip(0, len(flat) - 1)
+    bands = np.array([flat[min(span) : max(span) + 1].mean(axis=0) for span in spans])
+    lines, kinds, of_side = _lines(columns, np.percentile(bands, 70, axis=0))
+    smooth = cv2.GaussianBlur(bands, (17, 1), reach / 6)
+    slope = np.gradient(smooth, axis=1)
+    responses = np.stack([np.gradient(slope, axis=1), slope, -slope])  # by kind
 
-    across = 2 * (columns - columns[0]) / np.ptp(columns) - 1
-    down = 2 * (rows - rows[0]) / np.ptp(rows) - 1
-    outer = np.isin(np.arange(len(columns)), [0, len(columns) - 1])
-    typical = [np.percentile(strengths[:, outer == kind], 75) if kind in outer else 1 for kind in (False, True)]
-    noise = 0.004 * float(np.mean(flat)) + 1e-9
-    trust = np.clip(strengths / np.maximum(np.where(outer, typical[1], typical[0]), noise) - 0.15, 0, 0.5) * ~wide
-    bend = _robust_fit(_terms(across, (down[:-1] + down[1:]) / 2, len(rows)), offsets.ravel(), trust.ravel(), reach)
-    return columns + (_terms(across, down, len(rows)) @ bend).reshape(len(rows), len(columns))
+    offsets, strengths = np.zeros((2, len(bands), len(lines)))
+    for index, (line, kind) in enumerate(zip(lines, kinds, strict=True)):  # the map is least exact at the outer edges
+        offsets[:, index], strengths[:, index] = _peaks(responses[kind], line, reach if kind == _GAP else _EDGE_REACH)
+
+    is_gap = kinds == _GAP
+    typical = [np.percentile(strengths[:, is_gap == kind], 75) if kind in is_gap else 1 for kind in (False, True)]
+    noise = _NOISE * float(flat.mean()) + 1e-9
+    trust = np.clip(strengths / np.maximum(np.where(is_gap, typical[1], typical[0]), noise) - 0.15, 0, 0.5)
+
+    def terms(heights: np.ndarray) -> np.ndarray:
+        return _terms(2 * lines / flat.shape[1] - 1, 2 * heights.ravel() / len(flat) - 1, curved=len(rows) > 3)
+
+    bend = _robust_fit(terms(spans.mean(axis=1)), offsets.ravel(), trust.ravel(), reach)
+    moved = lines - kinds * _RIM * _SAMPLES + (terms(rows) @ bend).reshape(len(rows), 2, -1)
+    agrees = (np.abs(offsets - (terms(spans.mean(axis=1)) @ bend).reshape(offsets.shape)) < 1.5) & (
+        strengths > noise / 4
+    )
+    return moved[..., of_side], float(agrees[:, is_gap].mean()) if is_gap.any() else 1.0
 
 
-def _peak(response: np.ndarray, near: float, reach: int) -> tuple[float, float]:
-    """Offset from `near`, to a fraction of a pixel, and height of the strongest response."""
-    window = np.clip(int(near) + np.arange(-reach, reach + 1), 0, len(response) - 1)
-    best = int(response[window].argmax())
-    if best in (0, 2 * reach):
-        return 0.0, 0.0
-    before, peak, after = response[window[best - 1 : best + 2]]
-    return window[best] + 0.5 - near + (after - before) / (2 * (2 * peak - before - after) + 1e-12), peak
+def _peaks(response: np.ndarray, near: float, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each band, the offset from `near` of the strongest response, and its height. Nearer ones count more."""
+    window = response[:, (round(near) + np.arange(-reach, reach + 1)).clip(0, response.shape[1] - 1)]
+    best = (window * np.hamming(2 * reach + 5)[2:-2] ** (reach > _REACH)).argmax(axis=1)
+    before, peak, after = (window[np.arange(len(best)), (best + shift).clip(0, 2 * reach)] for shift in (-1, 0, 1))
+    offsets = best - reach + round(near) - near + (after - before) / (2 * (2 * peak - before - after) + 1e-12)
+    return offsets, np.where(np.isin(best, [0, 2 * reach]), 0, peak)
 
 
-def _terms(across: np.ndarray, down: np.ndarray, row_boundaries: int) -> np.ndarray:
+def _lines(columns: np.ndarray, profile: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their places and kinds, and for the left and right side of each column the number of its line."""
+    last = len(profile) - 1
+    first_edge = _first_edge(profile, *columns[0])
+    last_edge = last - _first_edge(profile[::-1], *(last - columns[-1, ::-1]))
+    lines, kinds, sides = [first_edge], [_START], [0]
+    for middle in (columns[:-1, 1] + columns[1:, 0]) / 2:
+        end, start = _dark_run(profile, round(middle))
+        is_wide = _WIDE_GAP[0] < (start - end) / _SAMPLES < _WIDE_GAP[1]
+        sides += [len(lines), len(lines) + is_wide]
+        lines += [end, start] if is_wide else [middle]
+        kinds += [_END, _START] if is_wide else [_GAP]
+    return np.array([*lines, last_edge]), np.array([*kinds, _END]), np.reshape([*sides, len(lines)], (-1, 2))
+
+
+def _first_edge(profile: np.ndarray, start: float, end: float) -> float:
+    """`start`, unless the light only sets in further on, and sharply: some modules have narrower outer cells."""
+    cell = cv2.medianBlur(profile[max(round(start), 0) : max(round(end), 0) + 1].astype(np.float32)[None], 5)[0]
+    if len(cell) < _SAMPLES / 2 or cell[_REACH : _REACH + 3].max() > 0.7 * (lit := np.median(cell[len(cell) // 2 :])):
+        return start
+    rises = cell[_REACH : len(cell) * 2 // 5] - cell[: len(cell) * 2 // 5 - _REACH]
+    return start + rises.argmax() + _REACH / 2 if rises.max() > 0.2 * lit else start
+
+
+def _dark_run(profile: np.ndarray, middle: int) -> tuple[float, float]:
+    """The ends of the dark stretch at `middle`, if the cells on both sides are much brighter."""
+    middle = int(np.clip(middle, 1, len(profile) - 2))
+    left, right = profile[middle::-1][: _SAMPLES // 2], profile[middle:][: _SAMPLES // 2]
+    lit, floor = min(left.max(), right.max()), min(left[:3].min(), right[:3].min())
+    if floor > 0.6 * lit:
+        return middle, middle
+    before, after = (int(np.argmax(side > floor + 0.4 * (lit - floor))) for side in (left, right))
+    return middle - before + 0.5, middle + after - 0.5
+
+
+def _terms(across: np.ndarray, down: np.ndarray, *, curved: bool) -> np.ndarray:
     """A shift for each line, and the shapes that perspective and radial distortion give to all."""
     u, v = (axis.ravel() for axis in np.meshgrid(across, down))
-    shapes = [v, u * v] + ([v**2, u * v**2, u**2 * v, v**3] if row_boundaries > 4 else [])
+    shapes = [v, u * v] + ([v**2, u * v**2, u**2 * v, v**3] if curved else [])
     return np.column_stack([np.tile(np.eye(len(across)), (len(down), 1)), *shapes])
 
 

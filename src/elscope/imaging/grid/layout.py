@@ -16,6 +16,9 @@ class Layout(NamedTuple):
     rows: int
     cols: int
 
+    def __str__(self) -> str:
+        return f"{self.rows}x{self.cols}"
+
     @classmethod
     def parse(cls, text: str) -> "Layout":
         found = re.fullmatch(r"\s*([0-9]{1,3})\s*[xX\N{MULTIPLICATION SIGN}]\s*([0-9]{1,3})\s*", text)
@@ -28,6 +31,7 @@ class Layout(NamedTuple):
 class Grid:
     corners: np.ndarray  # (rows, cols, 4, 2): x and y, clockwise from top left
     doubts: tuple[str, ...] = ()
+    partial: bool = False  # the module runs out of the photo, and these are its whole cells in view
 
     @classmethod
     def of_whole(cls, image: np.ndarray) -> "Grid":

@@ -1,81 +1,182 @@
-"""Tell a cell from a module, and find the module's cells with no layout given (after Bartler et al. 2018)."""
+"""Tell a cell from a module, and find the cells of each module with no layout given."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
+import cv2
 import numpy as np
 
 from elscope.errors import ImageError
-from elscope.imaging.cell import resize
-from elscope.imaging.grid.counting import FlatView, count_cells, is_small
+from elscope.imaging.grid import checks
+from elscope.imaging.grid.cell_map import shrunk
+from elscope.imaging.grid.crossings import refine
 from elscope.imaging.grid.lattice import Lattice
 from elscope.imaging.grid.layout import Grid, Layout
-from elscope.imaging.grid.outline import fit_outline, lit_regions
-from elscope.imaging.grid.single_cell import as_single_cell, is_plainly_a_cell
-from elscope.imaging.plane import Plane, straightened
+from elscope.imaging.grid.search import SLIVER, Look, search
 
 Kind = Literal["auto", "cell", "module"]
 
-_WORKING_PIXELS = 1_300_000
-_NARROWEST = 24
 NO_GRID = (
     "no cell grid can be trusted in this image. Give the module's rows and columns with --layout ROWSxCOLS "
     "(the field `layout` over HTTP), or --kind cell if it shows one cell"
 )
 
+_WORKING_SIDE = 1200  # to twice that
+_LEAST_SURENESS = 0.4  # the map's mean height in a lattice's cells. Below it, nothing was found
+_FEW_SEEN = 0.6  # of its lit cells
+_LEAST_SUPPORT = 0.35
+_CLOSE_RIVAL = 0.8  # of the best look's score
+_MARGIN = 0.02, 14  # share and pixels. A cropped cell has less than that around it, and a photo of a cell more
+_SQUARE = 1.25
+_MODULE = 12  # cells, which no single cell's busbars and cracks imitate
+_TINY_CELL = 8  # pixels
+
+
+class GridError(ImageError):
+    """With the photo, and the corners of all that looked like cells in it."""
+
+    def __init__(self, photo: np.ndarray, spots: np.ndarray) -> None:
+        seen = (
+            f"{len(spots)} patches look like cells, but form no module"
+            if len(spots) > 1
+            else "nothing looks like a cell"
+        )
+        super().__init__(f"{seen}, so {NO_GRID}")
+        self.photo, self.spots = photo, spots
+
 
 def locate_cells(image: np.ndarray, kind: Kind = "auto", layout: Layout | None = None) -> Grid:
-    if kind == "cell" or layout == (1, 1) or (kind == "auto" and not layout and is_plainly_a_cell(image)):
-        return Grid.of_whole(image)
-    shrink = min(1.0, np.sqrt(_WORKING_PIXELS / image.size))
-    if min(image.shape) * shrink < _NARROWEST:
-        raise ImageError(NO_GRID)
-    photo = resize(image, round(image.shape[0] * shrink), round(image.shape[1] * shrink))
-    grid = _given_grid(photo, layout) if layout else _found_grid(photo, kind)
-    return replace(grid, corners=grid.corners * np.divide(image.shape, photo.shape)[::-1])
+    """The grid of the main module, or of the one cell."""
+    return locate_modules(image, kind, layout)[0]
 
 
-def _found_grid(photo: np.ndarray, kind: Kind) -> Grid:
-    view, lattice = _search(photo)
-    if lattice:
-        return lattice.grid(photo, lattice.doubts(photo))
-    if kind == "auto" and (cell := as_single_cell(photo, view)):
-        return cell
-    raise ImageError(NO_GRID)
+def locate_modules(image: np.ndarray, kind: Kind = "auto", layout: Layout | None = None) -> list[Grid]:
+    if kind == "cell" or layout == (1, 1):
+        return [Grid.of_whole(image)]
+    if kind == "auto" and not layout and _is_like_a_crop(image) and checks.is_plainly_a_cell(image):
+        return [Grid.of_whole(image)]
+    shrink = 2 ** max(0, int(np.log2(max(image.shape) / _WORKING_SIDE)))
+    photo = shrunk(image, *(max(1, side // shrink) for side in image.shape))
+    looks = search(photo)
+    grids = _given_grids(photo, looks, layout) if layout else _found_grids(photo, looks, kind)
+    if np.array_equal(grids[0].corners, Grid.of_whole(photo).corners):
+        return [Grid.of_whole(image)]
+    return [replace(grid, corners=grid.corners * shrink) for grid in grids]
 
 
-def _given_grid(photo: np.ndarray, layout: Layout) -> Grid:
-    view, found = _search(photo)
-    if found and (completed := found.completed(layout, photo)):
-        return completed.grid(photo, ())
-    if min(np.divide(view.plane.shape, layout)) < 8:
-        raise ImageError(f"the module is too small in this image for {layout.rows}x{layout.cols} cells")
-    doubts = ["the gaps suggest {}x{} cells, not the given layout".format(*found.layout)] if found else []
-    return Lattice.of(view, view.rows.divide(layout.rows), view.columns.divide(layout.cols)).grid(photo, doubts)
+def _found_grids(photo: np.ndarray, looks: list[Look], kind: Kind) -> list[Grid]:
+    looks, rivals = _with_rivals(looks)
+    found = [one for one in _modules(looks[0]) if kind == "auto" or one.layout != (1, 1)]
+    if kind == "auto" and _is_cropped_cell(photo, found, is_clear=looks[0].is_final):
+        return [Grid.of_whole(photo)]
+    if found and found[0].layout != (1, 1) and checks.shows_more(photo, found):
+        rivals.append("something else glows in the photo, and no grid was found in it")
+    grids = [grid for lattice in found if (grid := _judged(lattice, photo, rivals))]
+    if not grids:
+        raise GridError(photo, looks[0].spots)
+    return grids
 
 
-def _search(photo: np.ndarray) -> tuple[FlatView, Lattice | None]:
-    """The first outline that holds a grid; failing that, the likeliest outline alone."""
-    likeliest = None
-    for view in _views(photo):
-        likeliest = likeliest or view
-        counted = count_cells(view)
-        is_a_part = np.prod(view.plane.shape) < 0.7 * np.prod(likeliest.plane.shape)
-        if counted and not (is_a_part and is_small(counted[0].count, counted[1].count)):
-            return view, Lattice.of(view, *counted).with_dim_cells(photo)
-    return likeliest or FlatView.of(Grid.of_whole(photo).planes[0], photo), None
+def _modules(look: Look) -> list[Lattice]:
+    """Without clutter, and without the slivers of neighbours."""
+    sure = [pair for pair in zip(look.lattices, look.evidence, strict=True) if pair[0].sureness > _LEAST_SURENESS]
+    return [lattice for lattice, evidence in sure if evidence >= SLIVER * sure[0][1]]
 
 
-def _views(photo: np.ndarray) -> Iterator[FlatView]:
-    tried: list[np.ndarray] = []
-    largest = 0
-    for lit in lit_regions(photo):
-        largest = max(largest, int(lit.sum()))
-        corners = fit_outline(lit) if lit.sum() > 0.2 * largest else None
-        if corners is None or any(np.abs(corners - earlier).max() < 0.01 * min(photo.shape) for earlier in tried):
-            continue
-        tried.append(corners)
-        plane = Plane(corners)
-        if min(plane.shape) >= _NARROWEST and plane.lies_within(photo, slack=0.3 * max(photo.shape)):
-            yield FlatView.of(straightened(plane, photo), photo)
+def _with_rivals(looks: list[Look]) -> tuple[list[Look], list[str]]:
+    """The looks, the chosen one first, and the doubt that another raises."""
+    best, *others = [look for look in looks if _modules(look)] or looks[:1]
+    for other in others:
+        rival, lattice = _modules(other)[0], _modules(best)[0]
+        if lattice.layout == (1, 1) and rival.seen.size >= _MODULE and other.score > SLIVER * best.score:
+            return [other], [f"it could also be one cell: {checks.SETTLE_IT} or --kind cell"]
+        if other.score > _CLOSE_RIVAL * best.score and _contradicts(rival, lattice):
+            return [best], [f"it could also have {rival.layout} cells: {checks.SETTLE_IT}"]
+    return [best], []
+
+
+def _contradicts(rival: Lattice, lattice: Lattice) -> bool:
+    return rival.layout != (1, 1) and bool(np.abs(np.log(rival.cell_sides / lattice.cell_sides)).max() > np.log(1.4))
+
+
+def _is_like_a_crop(image: np.ndarray) -> bool:
+    """In its size, and in the shape of a whole or a half cell."""
+    longest, elongation = max(image.shape), max(image.shape) / min(image.shape)
+    return (elongation < _SQUARE and longest <= 700) or (1.7 < elongation < 2.3 and longest <= 450)
+
+
+def _is_cropped_cell(photo: np.ndarray, found: list[Lattice], *, is_clear: bool) -> bool:
+    """Such a cell is taken whole. A dead part leaves a margin on one or two sides of it, and a tray on all."""
+    is_square, is_small = max(photo.shape) < _SQUARE * min(photo.shape), _is_like_a_crop(photo)
+    if not found:  # it is shattered, or nearly dead
+        return is_small
+    if (cells := sum(one.seen.size for one in found)) >= _MODULE or _has_margin(photo, refine(found[0], photo).outline):
+        return False
+    if cells == 1:
+        return bool(is_square or is_small or np.prod(found[0].cell_sides) > 0.75 * photo.size)
+    are_halves = is_square and found[0].seen.size == 2 and checks.has_cut_cells(found[0], photo)
+    return is_small and not are_halves and (cells < 4 or not is_clear)
+
+
+def _has_margin(photo: np.ndarray, outline: np.ndarray) -> bool:
+    extent = np.array(photo.shape[::-1])
+    margins = np.minimum(outline.min(axis=0), extent - outline.max(axis=0))
+    if not (margins > np.maximum(_MARGIN[0] * extent, _MARGIN[1])).all():
+        return False
+    inside = cv2.fillConvexPoly(np.zeros(photo.shape, np.uint8), outline.astype(np.int32), 1) > 0
+    return bool(inside.any() and np.percentile(photo[~inside], 85) < 0.65 * np.median(photo[inside]))
+
+
+def _judged(found: Lattice, photo: np.ndarray, rivals: list[str]) -> Grid | None:
+    if not (lattice := checks.in_view(found, photo.shape)):
+        return None
+    corners, support = refine(lattice, photo)
+    lit_sides = list(checks.lit_sides(found, photo).values())
+    if 1 < found.seen.size < _MODULE and lit_sides.count(False) > 1:  # a patch of some texture
+        return None
+    partial = lattice.layout != found.layout or any(lit_sides)
+    doubts = [*rivals, *_doubts(lattice, support), *checks.odd_lines(lattice, corners, photo)]
+    if not all(lit_sides) and lattice.layout != (1, 1):
+        doubts.append(f"there is light beside the {lattice.layout} cells that were found: {checks.SETTLE_IT}")
+    if not partial and (usual := checks.usual_layout(lattice)):
+        if checks.completed(lattice, usual, photo):
+            doubts.append(f"outer cells may be dead, if the module has {usual}: {checks.SETTLE_IT}")
+        else:  # the lens may have darkened its ends
+            partial = min(lattice.layout) > 2 and checks.reaches_border(lattice, usual, photo)
+    return Grid(corners, tuple(doubts), partial)
+
+
+def _doubts(lattice: Lattice, support: float) -> Iterator[str]:
+    is_seen = lattice.seen > 0
+    in_lit_lines = is_seen[is_seen.any(axis=1)][:, is_seen.any(axis=0)]
+    if support < _LEAST_SUPPORT * is_seen.mean() or in_lit_lines.mean() < _FEW_SEEN or not lattice.is_even:
+        yield f"the gaps of {lattice.layout} cells show only in part, so the grid may be wrong: check the overlay"
+
+
+def _given_grids(photo: np.ndarray, looks: list[Look], layout: Layout) -> list[Grid]:
+    for look in looks:
+        whole = (checks.in_view(one, photo.shape) for one in _modules(look))
+        if fitting := [full for one in whole if one and (full := checks.completed(one, layout, photo))]:
+            return [
+                Grid(refine(one, photo).corners, partial=any(checks.lit_sides(one, photo).values())) for one in fitting
+            ]
+    found = _modules(looks[0])
+    lattice = Lattice.within(found[0].outline if found else _lit_outline(photo), layout)
+    if lattice.cell_sides.min() < _TINY_CELL:
+        raise ImageError(f"the module is too small in this image for {layout} cells")
+    corners, support = refine(lattice, photo)
+    if found and found[0].layout != (1, 1):
+        return [Grid(corners, (f"the gaps suggest {found[0].layout} cells, not the given layout",))]
+    doubt = f"the gaps of {layout} cells do not show, so the module was divided evenly: check the overlay"
+    return [Grid(corners) if support > 2 * _LEAST_SUPPORT else Grid(lattice.corners, (doubt,))]
+
+
+def _lit_outline(photo: np.ndarray) -> np.ndarray:
+    """The corners of what glows, clockwise from top left."""
+    grey = cv2.GaussianBlur(cv2.convertScaleAbs(photo, alpha=255 / max(float(photo.max()), 1e-6)), (0, 0), 2)
+    lit = cv2.morphologyEx(cv2.threshold(grey, 0, 1, cv2.THRESH_OTSU)[1], cv2.MORPH_OPEN, np.ones((7, 7)))
+    if lit.sum() < 0.01 * lit.size:
+        return Grid.of_whole(photo).corners[0, 0]
+    points = np.argwhere(lit)[:, ::-1] + 0.5
+    return points[(points @ np.array([[-1, 1, 1, -1], [-1, -1, 1, 1]])).argmax(axis=0)]

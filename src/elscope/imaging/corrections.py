@@ -1,0 +1,79 @@
+"""Take out of a photo what the camera has put in: its dark signal, hot pixels and vignetting."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from elscope.errors import ElscopeError, ImageError
+from elscope.imaging.read import read_counts
+
+_HOT = 0.3  # of the brightest other light: a lone pixel that far above all its neighbours is hot
+_NEIGHBOURS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8)
+_STRONGEST_GAIN = 5.0  # beyond it, a correction only brightens noise
+_FEWEST_CELLS = 20  # from which vignetting can be told from dim cells
+
+
+@dataclass(frozen=True)
+class Corrections:
+    dark: np.ndarray | None = None  # in the camera's counts
+    gain: np.ndarray | None = None
+
+    @classmethod
+    def read(cls, dark_frame: Path | None, flat_field: Path | None) -> "Corrections":
+        dark, flat = (_frame(path) if path else None for path in (dark_frame, flat_field))
+        if flat is None:
+            return cls(dark)
+        if dark is not None and dark.shape != flat.shape:
+            raise ElscopeError(f"{dark_frame} and {flat_field} differ in size")
+        flat = cv2.GaussianBlur(cv2.medianBlur(flat - (0 if dark is None else dark), 3), (0, 0), 2)
+        if (brightest := float(flat.max())) <= 0:
+            raise ElscopeError(f"{flat_field} shows no light, so it is no flat field")
+        return cls(dark, brightest / flat.clip(brightest / _STRONGEST_GAIN))
+
+    def apply(self, counts: np.ndarray, unpowered: np.ndarray | None = None) -> np.ndarray:
+        """An `unpowered` photo has the daylight and the dark signal in it, so it takes the dark frame's place."""
+        dark = self.dark if unpowered is None else unpowered
+        for name, frame in (
+            ("dark frame" if unpowered is None else "unpowered photo", dark),
+            ("flat field", self.gain),
+        ):
+            if frame is not None and frame.shape != counts.shape:
+                sizes = (f"{one.shape[1]}x{one.shape[0]}" for one in (counts, frame))
+                raise ImageError("the image has {} pixels, and the {name} {}".format(*sizes, name=name))
+        if dark is not None:
+            counts = np.subtract(counts, dark, dtype=np.float32).clip(0)
+        return _without_hot_pixels(counts if self.gain is None else counts * self.gain)
+
+
+def vignetting(brightness: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """The share of the light that the lens passes at each cell, from their distances to the photo's middle.
+
+    It is fitted to the brighter cells, so that dim ones stay dim.
+    """
+    if len(brightness) < _FEWEST_CELLS:
+        return np.ones(len(brightness))
+    squares, light = (distances / distances.max()) ** 2, np.log(brightness + 1e-6)
+    weights = (brightness > 0.1 * np.percentile(brightness, 90)).astype(float)
+    for _ in range(4):
+        slope, offset = np.polyfit(squares, light, 1, w=weights + 1e-6)
+        weights = 1 / (1 + (np.minimum(light - offset - slope * squares, 0) / 0.1) ** 2)
+    return np.exp(min(slope, 0) * squares).clip(1 / _STRONGEST_GAIN)
+
+
+def _frame(path: Path) -> np.ndarray:
+    try:
+        return read_counts(path).astype(np.float32)
+    except ImageError as error:
+        raise ElscopeError(f"{path}: {error}") from None
+
+
+def _without_hot_pixels(counts: np.ndarray) -> np.ndarray:
+    counts = counts if counts.dtype in (np.uint8, np.uint16) else counts.astype(np.float32)
+    around = cv2.dilate(np.ascontiguousarray(counts), _NEIGHBOURS)
+    excess, limit = (
+        cv2.subtract(np.ascontiguousarray(counts), around),
+        _HOT * float(np.percentile(counts[::16, ::16], 99)),
+    )
+    return np.where(excess > limit, around, counts) if excess.max() > limit > 0 else counts

@@ -1,0 +1,64 @@
+"""Whether a photo can show cracks at all. benchmarks/photo_quality.py measures where they get lost."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from elscope.imaging.cell import LEVEL, normalise_exposure, resize
+
+FEWEST_PIXELS, MOST_BLUR, MOST_NOISE, MOST_CLIPPED = 70, 2.6, 0.03, 0.65
+
+_SIDE = 256
+_FINE, _COARSE = 1.0, 3.0  # the two smoothings whose edges are compared
+_NO_LIGHT = 0.04  # of the file's range
+
+
+class Quality(NamedTuple):
+    """Of one cell, at 256 px."""
+
+    blur: float  # about the Gaussian's sigma that would make a sharp edge as soft as its sharpest ones
+    noise: float  # as a share of its brightness
+    clipped: float  # the share of its pixels at the brightest value
+
+    @classmethod
+    def of(cls, cell: np.ndarray) -> "Quality":
+        height, width = (max(8, round(_SIDE * side / max(cell.shape))) for side in cell.shape)
+        pixels = normalise_exposure(resize(cell, height, width)).astype(np.float32)
+        ratio = (_steepest(pixels, _FINE) / max(_steepest(pixels, _COARSE), 1e-6)) ** 2
+        variance = (_COARSE**2 - ratio * _FINE**2) / max(ratio - 1, 1e-3)
+        clipped = np.mean(cell[::2, ::2] >= 0.997 * np.percentile(cell[::2, ::2], 99))
+        return cls(float(np.sqrt(max(variance, 0))), _noise(pixels) / LEVEL, float(clipped))
+
+
+def flaws(cells: Sequence[np.ndarray]) -> Iterator[str]:
+    """From a few lit cells of one photo."""
+    blur, noise, clipped = np.median(list(map(Quality.of, cells)), axis=0)
+    if (pixels := max(cells[0].shape)) < FEWEST_PIXELS:
+        yield f"a cell has only {pixels} pixels to its long side, which hides cracks: it needs {FEWEST_PIXELS} or more"
+    elif blur > MOST_BLUR:
+        yield "the photo is too blurred to show fine cracks: focus on the glow, and keep the camera still"
+    if noise > MOST_NOISE:
+        yield "the photo is too noisy to show fine cracks: expose for longer, or raise the current"
+    if clipped > MOST_CLIPPED:
+        yield f"{clipped:.0%} of a cell is overexposed, which hides cracks: expose for a shorter time"
+
+
+def gives_no_light(cell: np.ndarray) -> bool:
+    """For a cell on its own: it is nearly black, or its dim picture is all noise."""
+    thumbnail = resize(cell, 24, 24)
+    darkest, median, brightest = np.percentile(thumbnail, [1, 50, 99])
+    return bool(brightest < _NO_LIGHT or (median < 0.45 and brightest - darkest <= _noise(cell)))
+
+
+def _steepest(pixels: np.ndarray, sigma: float) -> float:
+    smooth = cv2.GaussianBlur(pixels, (0, 0), sigma)
+    # Averaged along the lines, noise cancels and busbars and edges stay.
+    slopes = [np.abs(np.diff(resize(view, len(view), 8), axis=0)) for view in (smooth, smooth.T)]
+    return max(float(np.median(np.sort(one, axis=0)[-2])) for one in slopes)
+
+
+def _noise(pixels: np.ndarray) -> float:
+    """Its standard deviation, from the differences that no line along a row or a column makes."""
+    return float(np.median(np.abs(np.diff(np.diff(pixels, axis=0), axis=1)[::2, ::2]))) / (2 * 0.6745)
