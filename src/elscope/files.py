@@ -7,10 +7,10 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from elscope.errors import ElscopeError, explain
 
@@ -72,6 +72,17 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _off_is_no_number(cls, value: object, info: ValidationInfo) -> object:
+        """YAML reads `off` and `no` as false, which would pass for 0."""
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if not isinstance(value, bool) or bool in (annotation, *get_args(annotation)):
+            return value
+        if value or type(None) not in get_args(annotation):
+            raise ValueError("this key is no switch, so it cannot be on, off, yes, no, true or false")
+        return None
+
 
 class Stored(BaseModel):
     """A JSON file that later releases must still open, so it says which format it has."""
@@ -93,10 +104,22 @@ class Stored(BaseModel):
         return stored
 
 
+class _StrictLoader(yaml.SafeLoader):
+    """PyYAML would let the second of two equal keys replace the first, with all that is under it."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if (name := str(key.value)) in lines:
+                raise yaml.YAMLError(f"`{name}` is given twice, in lines {lines[name]} and {key.start_mark.line + 1}")
+            lines[name] = key.start_mark.line + 1
+        return super().construct_mapping(node, deep)
+
+
 def read_yaml(path: Path, model: type[Model]) -> Model:
     """Read and check a YAML file in UTF-8 or UTF-16, with or without a byte-order mark."""
     try:
-        content: Any = yaml.safe_load(_read_bytes(path))
+        content: Any = yaml.load(_read_bytes(path), _StrictLoader)
     except yaml.reader.ReaderError:
         raise ElscopeError(f"{path} is not UTF-8 text: save it as UTF-8") from None
     except yaml.YAMLError as error:

@@ -49,7 +49,9 @@ def test_joined_sets_keep_which_classes_each_mask_would_show(tiles, tmp_path):
 def test_the_centre_cell_is_found_where_our_table_has_it(shared_data):
     table = pd.read_csv(shared_data / "csb-split.csv", index_col="tile").dropna()
     masks = [path for path in sorted(shared_data.glob("csb/**/el_masks_*/*.png")) if path.name in table.index][::10]
-    errors = [np.abs(table.loc[path.name].iloc[-4:] - (centre_box(read_mask(path)) or 0)).max() for path in masks]
+    errors = [
+        np.abs(table.loc[path.name].iloc[-4:] - np.array(centre_box(read_mask(path)) or 0)).max() for path in masks
+    ]
     assert len(masks) > 50
     assert np.mean(np.array(errors) <= 6) > 0.95
 

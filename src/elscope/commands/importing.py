@@ -14,7 +14,7 @@ def check(arguments: argparse.Namespace) -> None:
     require_training_tools()
     from elscope.data.importing import run
 
-    report = run.check(arguments.path, _options(arguments))
+    report = run.check(arguments.path, _options(arguments), arguments.pictures)
     print(report.model_dump_json(indent=2) if arguments.json else report)
     if report.errors:
         sys.exit(1)
@@ -55,7 +55,7 @@ def _options(arguments: argparse.Namespace) -> "Options":
     from elscope.data.importing.source import Options
     from elscope.imaging.grid import Layout
 
-    plain = ("format", "images", "classes", "encoding", "kind", "module_pattern", "origin")
+    plain = ("format", "images", "classes", "encoding", "kind", "module_pattern", "origin", "line_width")
     return Options(
         renames={tidy(name): tidy(target) for name, target in arguments.map},
         layout=Layout.parse(arguments.layout) if arguments.layout else None,

@@ -46,3 +46,8 @@ class Imported:
 @pytest.fixture
 def imported(tmp_path_factory):
     return Imported(tmp_path_factory.mktemp("dataset"))
+
+
+@pytest.fixture
+def new_import(tmp_path_factory):
+    return lambda: Imported(tmp_path_factory.mktemp("dataset"))

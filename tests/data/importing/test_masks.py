@@ -183,6 +183,7 @@ def test_pvel_ad(imported, tmp_path):
     assert check(tmp_path, Options(boxes_as_masks=False)).masks == 0
 
 
+@pytest.mark.slow
 def test_pv_multi_defect(shared_data):
     report = check(shared_data / "pv-multi-defect", Options())
     assert report.classes == {"scratch": 305, "hot_spot": 106, "black_border": 82, "no_electricity": 79, "broken": 36}

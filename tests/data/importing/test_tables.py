@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from elscope.data.importing.run import check
-from elscope.data.importing.sheets import read_sheets
 from elscope.data.importing.source import Options
+from elscope.sheets import read_sheets
 
 from samples import ELPV, put
 
@@ -128,6 +128,7 @@ def test_any_written_table_is_read_back(tmp_path_factory, values, separator, enc
     assert [row.cells for row in read] == rows
 
 
+@pytest.mark.slow
 def test_elpv_defect_types_come_in_as_they_are(imported, shared_data):
     found = imported(shared_data / "elpv-defect-types.csv", images=ELPV)
     assert (found.report.images, found.report.classes) == (1573, {"crack": 356, "inactive": 92})

@@ -25,6 +25,7 @@ def test_an_implant_only_darkens_and_its_mask_marks_the_darkening(seed, is_mono)
         assert kept[mask == kind].mean() < 0.99
 
 
+@pytest.mark.slow
 def test_the_set_is_fixed_and_stays_within_each_split(few_cells, tmp_path):
     params = ImplantParams(per_train_cell=2, size=64, seed=0)
     first, second = (build_implanted_set(few_cells, tmp_path / name, params) for name in "ab")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from elscope.data.importing.names import IGNORED, tidy, words
-from elscope.data.importing.sheets import Row
 from elscope.errors import ElscopeError
+from elscope.sheets import Row
 
 _HEADINGS = {
     "module": "module moduleid modul modulid modulename moduleserial moduleno modulenumber panel panelid serial "

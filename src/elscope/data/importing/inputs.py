@@ -9,15 +9,21 @@ from functools import cached_property
 from itertools import takewhile
 from operator import eq
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from elscope.data.importing.names import GOOD, state_of, tidy, words
 from elscope.data.importing.source import Item, Options, Source
 from elscope.errors import ElscopeError, ImageError
 from elscope.imaging.folders import walk
 from elscope.imaging.read import SUFFIXES
+from elscope.text import read_json
 
 _MASK_WORDS = {"mask", "masks", "annotation", "annotations", "label", "labels", "gt", "truth", "seg", "segmentation"}
-_NO_LABELS = re.compile(r"readme|licen[cs]e|~\$", re.IGNORECASE)  # Excel leaves a ~$ file beside an open workbook
+_PREVIEW_WORDS = {"visualization", "visualizations", "visualisation", "viz", "vis", "preview", "previews", "overlay"}
+_PREVIEW_WORDS |= {"overlays", "thumbnails", "thumbs"}
+BRUSH_FILE = re.compile(r"task-(\d+)-annotation-\d+-by-[^-]*-[^-]*-(.+)-\d+")  # Label Studio's: the task, and the class
+UPLOAD_PREFIX = re.compile(r"(?<![^/])[0-9a-f]{8}-(?=[^/]*$)")  # which Label Studio gives to uploaded files
+_NO_LABELS = re.compile(r"readme|licen[cs]e", re.IGNORECASE)
 _MASK_AFFIX = re.compile(r"^(annotated|mask|gt|label)[_-]|[_.-](mask|gt|label|labels|seg)$", re.IGNORECASE)
 
 
@@ -34,7 +40,7 @@ def noting(source: Source, place: str) -> Iterator[None]:
         source.errors.append(f"{place}: {error}")
     except KeyError as error:
         source.errors.append(f"{place}: the field {error} is missing")
-    except (TypeError, ValueError, AttributeError, IndexError) as error:
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         source.errors.append(f"{place}: a value is not what the format asks for ({error})")
 
 
@@ -45,7 +51,7 @@ class ImageIndex:
         self.paths, self.root = list(paths), root
         self._named: dict[str, list[Path]] = defaultdict(list)
         for path in self.paths:
-            for key in {tidy(path.name), tidy(path.stem)}:
+            for key in {tidy(path.name), tidy(path.stem), UPLOAD_PREFIX.sub("", tidy(path.name))}:
                 self._named[key].append(path)
 
     def knows(self, reference: str) -> bool:
@@ -82,21 +88,44 @@ class Inputs:
         self.path, self.options = path, options
         self.root = options.images or (path if path.is_dir() else path.parent)
         self._files = list(walk(path)) if path.is_dir() else [path]
+        self.tables_without_labels: set[Path] = set()
 
     def files(self, *suffixes: str) -> list[Path]:
-        return [path for path in self._files if path.suffix.lower() in suffixes and not _NO_LABELS.match(path.name)]
+        """Those with one of the suffixes, or all."""
+        wanted = (path for path in self._files if not suffixes or path.suffix.lower() in suffixes)
+        return [path for path in wanted if not _NO_LABELS.match(path.name)]
+
+    @cached_property
+    def json_files(self) -> dict[Path, Any]:
+        return {path: read_json(path, self.options.encoding) for path in self.files(".json")}
+
+    def json_objects(self, **fields: type) -> dict[Path, dict[str, Any]]:
+        """The JSON files that hold an object with these fields."""
+        objects = {path: one for path, one in self.json_files.items() if isinstance(one, dict)}
+        return {path: one for path, one in objects.items() if all(isinstance(one.get(k), v) for k, v in fields.items())}
 
     @cached_property
     def images(self) -> ImageIndex:
-        masks = set(self.masks)
-        return ImageIndex((path for path in self._pictures if path not in masks), self.root)
+        others = {*self.masks, *self.previews}
+        return ImageIndex((path for path in self._pictures if path not in others), self.root)
+
+    @cached_property
+    def previews(self) -> set[Path]:
+        """Pictures that a tool drew of other images, with or without their labels."""
+        named = {
+            path for path in self._pictures if _PREVIEW_WORDS & {*self._folder_words(path), *words(path.stem)[1:][-1:]}
+        }
+        others = {tidy(path.stem) for path in set(self._pictures) - named}
+        return {path for path in named if {tidy(path.stem), tidy(path.stem).rpartition("_")[0]} & others}
 
     @cached_property
     def masks(self) -> list[Path]:
         """Pictures that are named like masks, provided that some go with a picture that is not."""
-        named = [path for path in self._pictures if self._is_named_as_mask(path)]
-        others = {tidy(path.stem) for path in set(self._pictures) - set(named)}
-        return named if any(tidy(image_stem(path)) in others for path in named) else []
+        pictures = [path for path in self._pictures if path not in self.previews]
+        brushes = [path for path in pictures if BRUSH_FILE.fullmatch(path.stem)]
+        named = [path for path in pictures if _MASK_WORDS & self._folder_words(path) or image_stem(path) != path.stem]
+        others = {tidy(path.stem) for path in set(pictures) - set(named)}
+        return brushes or (named if any(tidy(image_stem(path)) in others for path in named) else [])
 
     def unlisted(self, listed: Iterable[Item]) -> Iterator[Item]:
         """The folder's images that no label file names. They are unlabelled, unless their folder says good."""
@@ -115,13 +144,13 @@ class Inputs:
             return [self.path]
         return [path for path in walk(self.root) if path.suffix.lower() in SUFFIXES]
 
-    def _is_named_as_mask(self, path: Path) -> bool:
-        folders = words(str(self.name_of(path).parent))
-        return bool(_MASK_WORDS & set(folders) or _MASK_AFFIX.search(path.stem))
+    def _folder_words(self, path: Path) -> set[str]:
+        return set(words(str(self.name_of(path).parent)))
 
 
 def image_stem(mask: Path) -> str:
-    return _MASK_AFFIX.sub("", mask.stem)
+    """LabelMe's `export_json` makes a folder for each image, with img.png and label.png."""
+    return "img" if mask.stem == "label" else _MASK_AFFIX.sub("", mask.stem)
 
 
 def _as_path(reference: str) -> PurePosixPath:

@@ -6,9 +6,10 @@ from pathlib import Path
 from elscope.data.importing.columns import as_number
 from elscope.data.importing.inputs import Inputs
 from elscope.data.importing.names import GOOD, IGNORED, state_of, tidy
-from elscope.data.importing.sheets import Row, read_sheets
-from elscope.data.importing.text import read_text
+from elscope.data.importing.source import Source
 from elscope.errors import ElscopeError
+from elscope.sheets import Row, read_sheets
+from elscope.text import read_text
 
 Value = int | tuple[int, ...]  # an index, or red, green and blue
 Legend = dict[Value, str]
@@ -22,13 +23,15 @@ _CVAT_LINE = re.compile(r"(.+?):(\d+),(\d+),(\d+):.*")
 _NUMBERED_LINE = re.compile(r"(\d+)[\s:,;=]+(.+)")
 
 
-def find_legend(inputs: Inputs) -> Legend:
+def find_legend(inputs: Inputs, source: Source) -> Legend:
     """From --classes, or else from the longest class table in the folder: CSB ships one for each release."""
     given = inputs.options.classes
     paths = [given] if given else [p for p in inputs.files(".csv", ".txt", ".xlsx") if _FILE_NAMES.search(p.name)]
     legend = max((_read(path, inputs.options.encoding) for path in paths), key=len, default={})
     if given and not legend:
         raise ElscopeError(f"{given} needs a class on each line, or columns `name` and `index` or red, green and blue")
+    source.files.update(paths)
+    source.declared += legend.values()
     return legend
 
 

@@ -45,13 +45,18 @@ def tidy(name: str) -> str:
     return " ".join(_CONTROL_CHARACTERS.sub(" ", unicodedata.normalize("NFKC", name)).lower().split())
 
 
+def class_name(name: str) -> str:
+    """Also without the punctuation that slips in around a typed word."""
+    return tidy(name).rstrip(".,;:! ").strip("\"'` ") or tidy(name)
+
+
 def words(name: str) -> list[str]:
     """ModuleID, module_id and "Module id" all give module and id."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def state_of(name: str) -> str | None:
-    squeezed = re.sub(r"[\s_-]", "", tidy(name)) if name.strip()[:1] != "-" else name
+    squeezed = re.sub(r"[\s_-]", "", class_name(name)) if name.strip()[:1] != "-" else name
     return next((state for state, spellings in _STATES.items() if squeezed in spellings.split()), None)
 
 

@@ -1,12 +1,13 @@
 """What `elscope data` says of a user's files."""
 
 from collections.abc import Iterator
+from difflib import SequenceMatcher
 from itertools import combinations
 
 from pydantic import BaseModel
 
 from elscope.data.importing.merge import Merged
-from elscope.data.importing.names import words
+from elscope.data.importing.names import GOOD, words
 from elscope.data.importing.scan import Scan
 from elscope.data.manifest import SPLITS, Manifest, classes_in
 
@@ -70,6 +71,13 @@ def _about_copies(merged: Merged) -> Iterator[str]:
         yield f"{merged.copies} images are augmented copies of others, and share their split"
 
 
+def _are_alike(one: str, other: str) -> bool:
+    """As a typo makes them. class_1 and class_2 are not."""
+    letters = ["".join(words(name)) for name in (one, other)]
+    same_digits = len({"".join(filter(str.isdigit, name)) for name in letters}) == 1
+    return same_digits and SequenceMatcher(None, letters[0], letters[1]).ratio() >= (0.75 if one == GOOD else 0.8)
+
+
 def _about_fitness(dataset: Manifest) -> Iterator[str]:
     rows = dataset.rows
     if nameless := int((rows["module"] == "").sum()):
@@ -86,10 +94,14 @@ def _about_fitness(dataset: Manifest) -> Iterator[str]:
         return
     if not (rows["label"] == 0).any():
         yield "no cell is good, so a model can tell the classes apart, but will call every cell defective"
+    if len(rows) > 2 and (rows["label"] == 0).all():
+        yield "every cell is good. If some were labelled otherwise, the export has lost their shapes or tags"
+    elif len(rows) > 2 and rows["classes"].nunique() == 1 and (everywhere := classes_in(rows["classes"].iloc[0])):
+        yield f"every cell has {' and '.join(everywhere)}. If that is no defect, use --map NAME=good or NAME=ignore"
     if not rows["label"][rows["split"] == "val"].notna().any():
         yield "no labelled cell is left for val: label cells of at least three modules"
-    for one, other in combinations(dataset.description.classes, 2):
-        if "".join(words(one)) == "".join(words(other)):
+    for one, other in combinations([GOOD, *dataset.description.classes], 2):
+        if _are_alike(one, other):
             yield f"{one!r} and {other!r} are two classes. If they are one, join them with --map."
     for name in dataset.description.classes:
         present = set(rows["split"][rows["classes"].map(lambda field, name=name: name in classes_in(field))])

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from elscope.data.datasets import change_dataset, open_dataset
+from elscope.data.importing.archives import unpack
+from elscope.data.importing.contact_sheets import draw_contact_sheets
 from elscope.data.importing.formats.label_studio import DATASET_KEY, tasks_in
 from elscope.data.importing.inputs import Inputs
 from elscope.data.importing.merge import Merged, merge
@@ -16,8 +18,8 @@ from elscope.data.manifest import Description, Manifest
 from elscope.errors import ElscopeError
 
 
-def check(path: Path, options: Options) -> ImportReport:
-    """What `add` would make of `path` as a new data set."""
+def check(path: Path, options: Options, pictures: Path | None = None) -> ImportReport:
+    """What `add` would make of `path` as a new data set. Contact sheets go to `pictures`."""
     with tempfile.TemporaryDirectory() as scratch:
         try:
             scan = _scan(path, options, Path(scratch))
@@ -25,6 +27,8 @@ def check(path: Path, options: Options) -> ImportReport:
             return ImportReport(problems=[str(error)], errors=1)
         if not scan.cells:
             return ImportReport(format=scan.source.format, problems=scan.source.errors, errors=len(scan.source.errors))
+        if pictures:
+            draw_contact_sheets(scan, pictures)
         empty = Manifest.of(Path(scratch), Description(name=""))
         return ImportReport.of(scan, merge(empty, scan, official_split=options.official_split, store=False))
 
@@ -73,8 +77,18 @@ def add_review(path: Path) -> Merged:
 def _scan(path: Path, options: Options, scratch: Path) -> Scan:
     if not options.images and (reviewed := reviewed_dataset(path)):
         options = replace(options, images=open_dataset(reviewed).folder / "images")
-    inputs = Inputs(path, options)
-    scan = Scanner(inputs, recognise(inputs), scratch).scan()
+    folder = unpack(path, scratch / "unpacked") if path.suffix.lower() == ".zip" and path.is_file() else path
+
+    def as_given(message: str) -> str:
+        return message.replace(str(folder), str(path))
+
+    try:
+        inputs = Inputs(folder, options)
+        scan = Scanner(inputs, recognise(inputs), scratch).scan()
+    except ElscopeError as error:
+        raise ElscopeError(as_given(str(error))) from None
+    for messages in (scan.source.errors, scan.source.warnings):
+        messages[:] = map(as_given, messages)
     if not (scan.cells or scan.source.errors):
         raise ElscopeError(f"{path} names no images")
     if options.official_split and not any(cell.row["split"] for cell in scan.cells):

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from elscope.data.duplicates import Fingerprint
 from elscope.data.elpv import elpv_row_of
 from elscope.data.importing import names
-from elscope.data.importing.inputs import Inputs
+from elscope.data.importing.frames import as_viewed
+from elscope.data.importing.inputs import Inputs, UnclearError
 from elscope.data.importing.names import DEFECTIVE, GOOD, IGNORED, UNLABELLED
 from elscope.data.importing.source import Item, Region, Shape, Source
 from elscope.data.manifest import IGNORE, classes_field
@@ -19,7 +20,8 @@ from elscope.data.masks import store_mask
 from elscope.errors import ElscopeError, ImageError
 from elscope.files import digest
 from elscope.imaging.crops import cut_cells
-from elscope.imaging.grid.locate import NO_GRID, locate_cells
+from elscope.imaging.grid import Grid
+from elscope.imaging.grid.locate import NO_GRID, locate_modules
 from elscope.imaging.read import encode, read_image
 from elscope.threads import on_all_cores
 
@@ -49,8 +51,11 @@ class Scan:
 class Scanner:
     def __init__(self, inputs: Inputs, source: Source, scratch: Path) -> None:
         self.inputs, self.options, self.source = inputs, inputs.options, source
+        self._has_boxes = any(region.is_box for item in source.items for region in item.regions or ())
         spelt = {name for item in source.items for name in item.names or ()}
         spelt |= {region.name for item in source.items for region in item.regions or ()}
+        if "" in map(names.tidy, spelt):
+            raise ElscopeError(f"{inputs.path} has a class without a name")
         self.meaning = _meanings(spelt, source.renames | self.options.renames)
         drawn = {self._class_of(region) for item in source.items for region in self._regions(item) or ()}
         mask_classes = list(dict.fromkeys([*source.offered, *sorted(drawn - {GOOD, IGNORED, UNLABELLED})]))
@@ -64,6 +69,9 @@ class Scanner:
                 for name in unused
                 if self.options.renames[name] != IGNORED
             ]
+        listed = _meanings(set(source.declared), source.renames | self.options.renames).values()
+        if absent := sorted(set(listed) - {*self.meaning.values(), GOOD, DEFECTIVE, IGNORED, UNLABELLED}):
+            source.warnings.append(f"no image has {' or '.join(absent)}, which the labels declare. {_DROPPED}")
         self.found = Scan(source, scratch, mask_classes)
 
     def scan(self) -> Scan:
@@ -87,19 +95,23 @@ class Scanner:
                 return cut, None
             row = self._whereabouts(item) | self._label(item) | self._mask(item, pixels.shape)
             return [ImportedCell(item.path, Fingerprint.of(pixels), row)], pixels.shape
-        except ImageError as error:
-            return error
+        except (ImageError, UnclearError) as error:
+            return ImageError(str(error))
 
     def _cut(self, item: Item, photo: np.ndarray) -> Iterator[ImportedCell]:
         """The lit cells of a module photo; nothing for the image of one cell."""
         kind = "cell" if self.source.format == "label-studio" else self.options.kind
         try:
-            grid = locate_cells(photo, kind, self.options.layout)
+            grids = locate_modules(photo, kind, self.options.layout)
         except ImageError as error:
             raise ImageError(str(error).replace(NO_GRID, _NO_GRID)) from None
-        if grid.layout == (1, 1):
-            return
-        name, crops = self.inputs.name_of(item.path).with_suffix(""), cut_cells(photo, grid)
+        if len(grids) > 1 or grids[0].layout != (1, 1):
+            name = self.inputs.name_of(item.path).with_suffix("")
+            for number, grid in enumerate(grids, 1):
+                yield from self._cells_of(item, photo, grid, name.with_name(name.name + f"-{number}" * (number > 1)))
+
+    def _cells_of(self, item: Item, photo: np.ndarray, grid: Grid, name: PurePosixPath) -> Iterator[ImportedCell]:
+        crops = cut_cells(photo, grid)
         self.source.warnings += [f"{item.path}: {doubt}" for doubt in grid.doubts]
         if dark := int(np.sum(crops.brightness < _DARK)):
             self.source.warnings.append(
@@ -138,7 +150,10 @@ class Scanner:
         regions = self._regions(item)
         if regions is None:
             return {}
-        layers = [(self._class_of(region), region.draw(shape)) for region in regions]
+        lay, doubt = as_viewed(item.path, shape, item.frame)
+        if doubt and regions:
+            self.source.warnings.append(f"{item.path}: {doubt}. Look at it with `data check --pictures`.")
+        layers = [(self._class_of(region), lay(region.draw)) for region in regions]
         mask = np.zeros(shape, np.uint8)
         # Large regions first, so that a crack within a dark area stays visible.
         for name, pixels in sorted(layers, key=lambda layer: (layer[0] != IGNORED, -layer[1].sum())):
@@ -153,7 +168,7 @@ class Scanner:
         return "defect" if self.meaning[region.name] == DEFECTIVE else self.meaning[region.name]
 
     def _regions(self, item: Item) -> list[Region] | None:
-        if self.options.boxes_as_masks or self.source.format not in ("voc", "coco", "label-studio"):
+        if self.options.boxes_as_masks or not self._has_boxes:
             return item.regions
         return item.regions if item.regions and not any(region.is_box for region in item.regions) else None
 
@@ -161,12 +176,19 @@ class Scanner:
         return self.options.origin or item.origin
 
 
+_DROPPED = (
+    "If it was drawn, the export has dropped it, and those cells now pass for good: CVAT writes lines only to its own "
+    "XML, and polygons to VOC only as masks."
+)
 _NO_GRID = "no cell grid can be trusted in it. Give --layout ROWSxCOLS, or --kind cell if it shows one cell"
 
 
 def _meanings(spelt: set[str], renames: dict[str, str]) -> dict[str, str]:
     """For each name in the source, its class or its state."""
-    renamed = {name: renames.get(names.tidy(name), names.tidy(name)) for name in spelt}
+    renamed = {
+        name: renames.get(names.tidy(name), renames.get(names.class_name(name), names.class_name(name)))
+        for name in spelt
+    }
     meanings = {name: names.state_of(target) or target for name, target in renamed.items()}
     if any(meaning.isdigit() for meaning in meanings.values()):  # among 0, 1, 2, the 1 is a class like the 2
         meanings |= {name: "1" for name, target in renamed.items() if target == "1"}

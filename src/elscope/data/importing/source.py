@@ -1,6 +1,6 @@
 """What every reader produces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -32,6 +32,15 @@ class Item:
     split: str = ""
     wafer: str = ""
     origin: str = "human"
+    frame: Shape | None = None  # the height and width that the labelling tool saw, where the source says
+
+    def add(self, name: str, regions: Iterable[Region] = ()) -> None:
+        self.names, self.regions = {*(self.names or ()), name}, [*(self.regions or ()), *regions]
+
+    def tag(self, names: Iterable[str]) -> None:
+        """A tag says what the cell has, and not where. So with nothing drawn, the cell has no mask."""
+        if tags := set(names):
+            self.names, self.regions = {*(self.names or ()), *tags}, self.regions or None
 
 
 @dataclass
@@ -42,6 +51,8 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     renames: dict[str, str] = field(default_factory=dict)  # the format's defaults for --map
     offered: list[str] = field(default_factory=list)  # mask classes that its labellers could choose
+    declared: list[str] = field(default_factory=list)  # the classes that its files list, used or not
+    files: set[Path] = field(default_factory=set)  # all that were read, other than the images
 
 
 @dataclass(frozen=True)
@@ -59,3 +70,4 @@ class Options:
     official_split: bool = False
     boxes_as_masks: bool = True
     origin: str | None = None
+    line_width: float | None = None

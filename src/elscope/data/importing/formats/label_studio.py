@@ -1,4 +1,4 @@
-"""Read Label Studio's JSON export: choices, polygons, rectangles, ellipses and brush strokes."""
+"""Read Label Studio's JSON, JSON-MIN and CSV exports: choices, polygons, rectangles, ellipses and brush strokes."""
 
 import re
 from collections.abc import Iterator
@@ -9,42 +9,55 @@ from urllib.parse import unquote
 import numpy as np
 
 from elscope.data.importing import shapes
-from elscope.data.importing.inputs import Inputs, UnclearError, noting
+from elscope.data.importing.formats.label_studio_tasks import Task, tasks_of, tasks_of_table
+from elscope.data.importing.inputs import BRUSH_FILE, UPLOAD_PREFIX, Inputs, UnclearError, noting
+from elscope.data.importing.mask_values import embedded_mask
 from elscope.data.importing.names import GOOD
 from elscope.data.importing.source import Drawing, Item, Region, Shape, Source
-from elscope.data.importing.text import read_json
 from elscope.errors import ImageError
-
-Task = dict[str, Any]
+from elscope.text import read_json
 
 # What `elscope review export` leaves in a task's data.
 DATASET_KEY, CELL_KEY, CLASSES_KEY = "elscope_dataset", "elscope_cell", "elscope_classes"
 
 _PERCENT = (100, 100)
-_UPLOAD_PREFIX = re.compile(r"(?<![^/])[0-9a-f]{8}-(?=[^/]*$)")  # which Label Studio gives to uploaded files
 
 
-def read_label_studio(inputs: Inputs) -> Source | None:
-    source, found_any = Source("label-studio"), False
-    for path in inputs.files(".json"):
-        for number, task in enumerate(tasks_in(path, inputs.options.encoding), 1):
-            found_any = True
+def read(inputs: Inputs) -> Source | None:
+    source, encoding = Source("label-studio"), inputs.options.encoding
+    exports = {path: tasks_of(document) for path, document in inputs.json_files.items()}
+    if not any(exports.values()):
+        exports = {path: tasks_of_table(path, encoding) for path in inputs.files(".csv", ".tsv")}
+    for path, tasks in exports.items():
+        for number, task in enumerate(tasks, 1):
+            source.files.add(path)
             with noting(source, f"{path}, task {task.get('id', number)}"):
-                source.items.append(_item(task, inputs, path))
-                source.offered = task["data"].get(CLASSES_KEY, source.offered)
-    return source if found_any else None
+                item = _item(task, inputs, path)
+                source.items.append(item if item.regions else _with_brush_files(item, task, inputs))
+                source.offered = list(map(str, task["data"].get(CLASSES_KEY, source.offered)))
+    if not source.files:
+        return None
+    source.files.update(path for path in inputs.masks if BRUSH_FILE.fullmatch(path.stem))
+    return source
 
 
-def tasks_in(path: Path, encoding: str | None = None) -> list[Task]:
-    document = read_json(path, encoding)
-    entries = [one for one in (document if isinstance(document, list) else [document]) if isinstance(one, dict)]
-    if any("annotation_id" in entry for entry in entries):
-        raise UnclearError(f"{path} is Label Studio's JSON-MIN, which lacks details: export as JSON")
-    return [entry for entry in entries if isinstance(entry.get("data"), dict)]
+def tasks_in(path: Path) -> list[Task]:
+    return tasks_of(read_json(path))
+
+
+def _with_brush_files(item: Item, task: Task, inputs: Inputs) -> Item:
+    """ "Brush labels to PNG" writes a file for each task and class."""
+    for path in inputs.masks:
+        if (named := BRUSH_FILE.fullmatch(path.stem)) and named[1] == str(task.get("id")):
+            pixels = embedded_mask(path.read_bytes())
+            item.add(named[2], [Region(named[2], shapes.bitmap(pixels, 0, 0, pixels.shape))])
+    return item
 
 
 def _item(task: Task, inputs: Inputs, path: Path) -> Item:
     data = task["data"]
+    if "unclear" in task:
+        raise UnclearError(task["unclear"])
     item = Item(_image(data, inputs, path), module=str(data.get("module") or ""))
     # Predictions are not labels. Of several annotations, the ground truth or else the latest counts.
     done = [one for one in task.get("annotations") or [] if not one.get("was_cancelled")]
@@ -68,7 +81,7 @@ def _image(data: dict[str, Any], inputs: Inputs, path: Path) -> Path:
     names = [re.sub(r"\?.*", "", unquote(text).rpartition("?d=")[2]) for text in texts if not text.startswith("data:")]
     if not names:
         raise UnclearError("it names no image file")
-    spellings = [spelling for name in names for spelling in (name, _UPLOAD_PREFIX.sub("", name))]
+    spellings = [spelling for name in names for spelling in (name, UPLOAD_PREFIX.sub("", name))]
     spellings += [spelling.replace("_", " ") for spelling in spellings]  # uploading turns spaces into _
     return inputs.images.find(next(filter(inputs.images.knows, spellings), names[0]), path)
 

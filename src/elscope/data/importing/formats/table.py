@@ -4,7 +4,7 @@ import re
 from pathlib import Path, PureWindowsPath
 from typing import Literal
 
-from elscope.data.importing import sheets
+from elscope import sheets
 from elscope.data.importing.columns import WAFERS, Columns, as_flag, as_number, find_columns
 from elscope.data.importing.inputs import Inputs, UnclearError
 from elscope.data.importing.names import DEFECTIVE, GOOD, split_named, split_of, state_of, tidy
@@ -17,7 +17,7 @@ _BETWEEN_CLASSES = re.compile(r"[;,|]|(?<=\w)\s*\+")
 _NO_VALUE = {"", "-", "?", "na", "n/a", "nan", "null", "#n/a"}
 
 
-def read_tables(inputs: Inputs) -> Source | None:
+def read(inputs: Inputs) -> Source | None:
     def names_image(cell: str) -> bool:
         return inputs.images.knows(cell) or (not re.search("[;,|\t]", cell) and Path(cell).suffix.lower() in SUFFIXES)
 
@@ -28,7 +28,9 @@ def read_tables(inputs: Inputs) -> Source | None:
         ):
             table = find_columns(rows, names_image, inputs.options.renames)
             if not table or not _is_informative(table[0], path):
+                inputs.tables_without_labels.update([path] if table and not inputs.images.knows(path.stem) else [])
                 continue
+            source.files.add(path)
             found_any, (columns, body) = True, table
             contents = {column: _content_of(body, column) for column in columns.labels}
             for row in body:

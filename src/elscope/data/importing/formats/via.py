@@ -9,8 +9,8 @@ import numpy as np
 from elscope.data.importing import shapes
 from elscope.data.importing.inputs import Inputs, UnclearError, noting
 from elscope.data.importing.names import IGNORED, split_named, words
-from elscope.data.importing.sheets import read_sheets
 from elscope.data.importing.source import Item, Region, Source
+from elscope.sheets import read_sheets
 
 _SHAPE, _ATTRIBUTES = "region_shape_attributes", "region_attributes"
 # How UCF-EL's authors group their classes. --map overrides each.
@@ -23,13 +23,14 @@ _UCF_GROUPS = {
 }
 
 
-def read_via(inputs: Inputs) -> Source | None:
+def read(inputs: Inputs) -> Source | None:
     source, items, spoilt = Source("via"), dict[str, Item](), set()
     for path in inputs.files(".csv"):
         (rows,) = read_sheets(
             path, inputs.options.encoding, lambda cell: _heading(cell) == _SHAPE or inputs.images.knows(cell)
         )
         top = next((index for index, row in enumerate(rows) if _SHAPE in map(_heading, row.cells)), None)
+        source.files.update([path] if top is not None else [])
         for row in rows[top + 1 :] if top is not None else []:
             fields = dict(zip(map(_heading, rows[top or 0].cells), row.cells, strict=False))
             name = fields.get("filename", "")
@@ -54,8 +55,8 @@ def _add_row(items: dict[str, Item], fields: dict[str, str], inputs: Inputs, pat
     if (name := fields["filename"]) not in items:
         items[name] = Item(inputs.images.find(name, path), set(), regions=[], split=split_named(path.stem))
     if shape:
-        item, region = items[name], _region(_class_of(attributes), shape)
-        item.names, item.regions = {*(item.names or ()), region.name}, [*(item.regions or ()), region]
+        region = _region(_class_of(attributes), shape, inputs.options.line_width)
+        items[name].add(region.name, [region])
 
 
 def _class_of(attributes: dict[str, Any]) -> str:
@@ -65,12 +66,16 @@ def _class_of(attributes: dict[str, Any]) -> str:
     return values[0]
 
 
-def _region(name: str, shape: dict[str, Any]) -> Region:
+def _region(name: str, shape: dict[str, Any], line_width: float | None) -> Region:
     match shape["name"]:
         case "rect":
             left, top = shape["x"], shape["y"]
             return Region(name, shapes.box(left, top, left + shape["width"], top + shape["height"]))
-        case "polygon" | "polyline":
+        case "polyline":
+            return Region(
+                name, shapes.line(np.column_stack([shape["all_points_x"], shape["all_points_y"]]), line_width)
+            )
+        case "polygon":
             points = np.column_stack([shape["all_points_x"], shape["all_points_y"]])
         case "circle":
             points = shapes.ellipse_points((shape["cx"], shape["cy"]), (shape["r"], shape["r"]))

@@ -1,37 +1,70 @@
-"""Read Pascal VOC, including PVEL-AD: boxes, and the polygons that some tools add."""
+"""Read Pascal VOC, including PVEL-AD: boxes, the polygons that some tools add, and the masks of SegmentationClass."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
 from elscope.data.importing import shapes
+from elscope.data.importing.formats import mask_files
 from elscope.data.importing.inputs import ImageIndex, Inputs, UnclearError, noting
-from elscope.data.importing.names import split_named
-from elscope.data.importing.source import Item, Region, Source
-from elscope.data.importing.text import read_text
+from elscope.data.importing.legend import find_legend
+from elscope.data.importing.names import split_named, tidy
+from elscope.data.importing.source import Item, Region, Shape, Source
 from elscope.errors import ElscopeError
+from elscope.text import read_text
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _SIDES = ("xmin", "ymin", "xmax", "ymax")
 
 
-def read_voc(inputs: Inputs) -> Source | None:
+def read(inputs: Inputs) -> Source | None:
     source, splits = Source("voc"), _image_sets(inputs)
     for path in inputs.files(".xml"):
         with noting(source, str(path)):
             root = parse(path, inputs.options.encoding)
             if root.tag.rpartition("}")[2].lower() != "annotation":
                 continue
+            source.files.add(path)
             # The stated <size> is often wrong, and the boxes are in the image's own pixels all the same.
             regions = [_region(entry, number) for number, entry in enumerate(root.iterfind("{*}object"), 1)]
             item = Item(image_of(path, root, inputs.images), {region.name for region in regions}, regions=regions)
+            item.frame = _frame_of(root)
             item.split = splits.get(path.stem, "")
             if root.findtext("{*}source/{*}annotation") == "silver":
                 item.origin = "silver"
             source.items.append(item)
-    return source if source.items or source.errors else None
+    if not (source.items or source.errors):
+        return None
+    if masked := mask_files.read(inputs):
+        return _with_masks(source, masked)
+    find_legend(inputs, source)
+    return source
+
+
+def _with_masks(boxed: Source, masked: Source) -> Source:
+    """CVAT writes boxes to the XML, and all other shapes to the masks. VOC itself has each object in both."""
+    drawn = {item.path: item for item in masked.items}
+    for item in boxed.items:
+        if mask := drawn.pop(item.path, None):
+            shown, boxes = set(map(tidy, mask.names or ())), item.regions or []
+            item.regions = [*(mask.regions or ()), *(box for box in boxes if tidy(box.name) not in shown)]
+            item.names, item.frame = {*(item.names or ()), *(mask.names or ())}, mask.frame
+    # An image whose mask could not be read must not pass for good.
+    unread = {tidy(path.stem) for path in masked.files} - {tidy(item.path.stem) for item in masked.items}
+    items = [item for item in boxed.items if tidy(item.path.stem) not in unread] + list(drawn.values())
+    return replace(
+        masked, format="voc", items=items, errors=boxed.errors + masked.errors, files=boxed.files | masked.files
+    )
+
+
+def _frame_of(root: Element) -> Shape | None:
+    try:
+        return shapes.frame_of(root.findtext("{*}size/{*}height"), root.findtext("{*}size/{*}width"))
+    except ValueError:
+        return None
 
 
 def parse(path: Path, encoding: str | None = None) -> Element:
@@ -65,7 +98,9 @@ def _region(entry: Element, number: int) -> Region:
     if numbers:
         return Region(name, shapes.polygon(numbers))
     left, top, right, bottom = sides_of(entry.find("{*}bndbox"), number)
-    return Region(name, shapes.box(left, top, right, bottom), is_box=True)
+    attributes = {one.findtext("{*}name"): one.findtext("{*}value") for one in entry.iterfind("{*}attributes/*")}
+    degrees = float(attributes.get("rotation") or 0)  # CVAT's
+    return Region(name, shapes.turned_box(left, top, right, bottom, degrees, None), is_box=True)
 
 
 def _image_sets(inputs: Inputs) -> dict[str, str]:

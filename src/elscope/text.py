@@ -33,9 +33,9 @@ def read_text(path: Path, encoding: str | None = None, matches: Callable[[str], 
     declared = _DECLARED.match(content)
     try:
         return content.decode(marked or encoding or (declared[1].decode() if declared else "utf-8")).lstrip("\ufeff")
-    except LookupError as error:
-        raise ElscopeError(f"{path}: {error}") from None
-    except UnicodeDecodeError as error:
+    except (LookupError, UnicodeError) as error:
+        if not isinstance(error, UnicodeDecodeError):
+            raise ElscopeError(f"{path}: {error}") from None
         line = content.count(b"\n", 0, error.start) + 1
 
     decoded = {}
@@ -57,3 +57,5 @@ def read_json(path: Path, encoding: str | None = None) -> Any:
         return json.loads(read_text(path, encoding))
     except json.JSONDecodeError as error:
         raise ElscopeError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from None
+    except (RecursionError, ValueError):
+        raise ElscopeError(f"{path}: not valid JSON (it is nested too deeply, or has an endless number)") from None

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile
 
-from elscope.data.importing.text import read_text
 from elscope.errors import ElscopeError
+from elscope.text import read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _SEPARATORS = "\t;,| "
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', re.IGNORECASE)
+csv.field_size_limit(2**26)  # Label Studio puts a whole brush mask into one field
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\x00\x1a"))
 
 

@@ -1,4 +1,4 @@
-"""Read a folder per class, or a plain folder of unlabelled images."""
+"""Read a folder per class."""
 
 import re
 from pathlib import Path
@@ -14,9 +14,9 @@ _CONTAINERS = {"images", "image", "img", "imgs", "jpegimages", "cells", "photos"
 _NUMBERED = re.compile(r"\d")
 
 
-def read_class_folders(inputs: Inputs) -> Source | None:
+def read(inputs: Inputs) -> Source | None:
     """The classes are on the level that has a folder such as `good`, or else on the first with plain words."""
-    folders = {path: _telling_folders(inputs, path) for path in inputs.images.paths}
+    folders = {path: telling_folders(inputs, path) for path in inputs.images.paths}
     depth = max(map(len, folders.values()), default=0)
     levels = [{parts[level] for parts in folders.values() if level < len(parts)} for level in range(depth)]
     stated = [level for level, names in enumerate(levels) if _name_states(names)]
@@ -37,15 +37,7 @@ def read_class_folders(inputs: Inputs) -> Source | None:
     return source
 
 
-def read_plain_folder(inputs: Inputs) -> Source | None:
-    """Cells in numbered folders are taken for a module per folder."""
-    folders = {path: "/".join(_telling_folders(inputs, path)) for path in inputs.images.paths}
-    are_modules = len(set(folders.values())) > 1 and all(map(_NUMBERED.search, folders.values()))
-    items = [Item(path, module=folder if are_modules else "") for path, folder in folders.items()]
-    return Source("folder", items) if items and (inputs.path.is_dir() or [inputs.path] == list(folders)) else None
-
-
-def _telling_folders(inputs: Inputs, path: Path) -> list[str]:
+def telling_folders(inputs: Inputs, path: Path) -> list[str]:
     return [
         part
         for part in inputs.name_of(path).parent.parts
