@@ -13,11 +13,12 @@ from elscope.moved import MovedModules
 
 if TYPE_CHECKING:
     from elscope.errors import ImageError
+    from elscope.inspection.comparison import compare
     from elscope.inspection.inspector import Inspector
     from elscope.inspection.result import Result
     from elscope.inspection.settings import Settings
 
-__all__ = ["ImageError", "Inspector", "Result", "Settings"]
+__all__ = ["ImageError", "Inspector", "Result", "Settings", "compare"]
 __version__ = "0.2.0"
 
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "Inspector": "inspection.inspector",
     "Result": "inspection.result",
     "Settings": "inspection.settings",
+    "compare": "inspection.comparison",
 }
 
 sys.meta_path.append(MovedModules())

@@ -2,6 +2,7 @@ import pytest
 
 from elscope.errors import ElscopeError
 from elscope.inspection.grading import grade, summarise
+from elscope.inspection.result import PowerLoss
 from elscope.inspection.settings import Settings
 
 from samples import finding
@@ -24,7 +25,8 @@ def graded(*bad, doubts=(), settings=None):
             "review",
             "the cell in row 0, column 0 has cracks 1.00 times as long as its side (limit 0.25)",
         ),
-        ([finding(defective=True)] * 7, "review", "7 of 60 cells are defective (limit 10%)"),
+        ([finding(defective=True)] * 13, "review", "13 of 60 cells are defective (limit 20%)"),
+        ([finding(inactive=0.03, defective=True)] * 2, "pass", None),
         ([finding(crack=0.01, defective=True)] * 13, "fail", "13 of 60 cells are cracked (limit 20%)"),
         ([finding(2, 3, inactive=0.3)], "fail", "30.0% of the cell in row 2, column 3 is inactive (limit 20%)"),
         ([finding(inactive=0.15)] * 10, "fail", "2.5% of the module is inactive (limit 2%)"),
@@ -36,6 +38,22 @@ def test_verdicts_and_reasons(bad, verdict, reason):
 
 def test_a_doubtful_grid_never_passes():
     assert graded(doubts=["only 4 strings"]) == ("review", ["only 4 strings"])
+
+
+@pytest.mark.parametrize(
+    ("preset", "verdict"), [("production", "fail"), ("delivery", "fail"), (None, "review"), ("field", "pass")]
+)
+def test_each_job_judges_a_loss_of_four_percent_in_its_own_way(preset, verdict):
+    cells = [finding(0, col) for col in range(6)]
+    summary = summarise(cells, PowerLoss(now=0.04, worst_case=0.04))
+    assert grade(cells, summary, [], Settings(preset=preset))[0] == verdict
+    assert grade(cells, summary, [], Settings(preset=preset, fail={"power_loss": 0.035}))[0] == "fail"
+
+
+def test_off_turns_a_limit_off(tmp_path):
+    (tmp_path / "s.yaml").write_text("cascade: off\nfail: {cracked_cells: off}\nmodule: {parallel_halves: no}")
+    settings = Settings.read(tmp_path / "s.yaml")
+    assert [settings.cascade, settings.fail.cracked_cells, settings.module.parallel_halves] == [False, None, False]
 
 
 def test_the_worst_cell_has_lost_the_most():
@@ -58,6 +76,8 @@ def test_users_can_change_one_limit(tmp_path, encoding):
         ("fail: {craked_cells: 0}", "fail.craked_cells: unknown key"),
         ("dark_below: 25", "dark_below"),
         ("a: [", "line 1"),
+        ("dark_below: off", "dark_below: this key is no switch"),
+        ("fail: {cracked_cells: 0}\nlens:\nfail:", "`fail` is given twice, in lines 1 and 3"),
     ],
 )
 def test_bad_settings_are_named(tmp_path, text, cause):

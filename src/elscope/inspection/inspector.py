@@ -1,31 +1,34 @@
 """From an image to its findings, with the exported champions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
-from elscope.errors import ElscopeError
-from elscope.imaging.cell import resize
+from elscope.errors import ImageError
+from elscope.imaging.corrections import Corrections
 from elscope.imaging.crops import Crops, cut_cells
 from elscope.imaging.grid import Grid, Layout
-from elscope.imaging.grid.locate import Kind, locate_cells
+from elscope.imaging.grid.locate import Kind, locate_modules
 from elscope.imaging.lens import Lens
-from elscope.imaging.read import read_image
+from elscope.imaging.quality import flaws
+from elscope.imaging.read import Source, read_counts, scaled
 from elscope.inference.champions import Champions, models_folder
 from elscope.inference.detector import CellDetector
 from elscope.inference.drift import drift_features
-from elscope.inference.masks import line_length
-from elscope.inference.model import Model, ModelSpec
-from elscope.inference.predictions import CRACK, INACTIVE, Segmentation, classes_of, disparity_of, predict, segment
+from elscope.inference.model import Model
+from elscope.inference.predictions import Segmentation
+from elscope.inspection.cells import CellModels
 from elscope.inspection.grading import grade, summarise
-from elscope.inspection.result import Cell, Defect, Result
+from elscope.inspection.losses import add_isolable_areas, estimate_loss
+from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
 from elscope.threads import on_all_cores
 
-_CELLS_FOR_DRIFT = 7
+_CELLS_SAMPLED = 5  # for the photo's quality and its drift
+_PARTIAL = "the module runs out of the photo, so only its whole cells in view are graded"
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,12 @@ class Inspection:
     segmentations: list[Segmentation]
     classes: list[str]  # of the masks, from index 1
     anomalies: list[np.ndarray]  # with an autoencoder: how unlike a good cell each pixel is, from 0 to 255
+    doubts: list[str]  # about the grid and the photo, which the result has among its reasons
+    others: tuple["Inspection", ...] = ()  # of the photo's further modules
 
-
-def reported_classes(segmenter: ModelSpec) -> list[str]:
-    """A dark cell is inactive, whatever classes the segmenter knows."""
-    return list(dict.fromkeys([*segmenter.classes, INACTIVE]))
+    @property
+    def modules(self) -> list["Inspection"]:
+        return [self, *self.others]
 
 
 class Inspector:
@@ -59,143 +63,100 @@ class Inspector:
         self.settings, self.folder = settings or Settings(), models_folder(models)
         self.champions = Champions.of(self.folder)
         self.versions = {"classifier": self.champions.classifier.name, "segmenter": self.champions.segmenter.name}
-        self._classifier, self._segmenter = self.champions.load(self.folder)
+        classifier, segmenter = self.champions.load(self.folder)
+        autoencoder = Model(self.settings.autoencoder) if self.settings.autoencoder else None
+        self._models = CellModels(self.champions, classifier, segmenter, autoencoder, self.settings)
+        self._corrections = Corrections.read(self.settings.dark_frame, self.settings.flat_field)
         self._lens = Lens.read(self.settings.lens) if self.settings.lens else None
         self._detector = CellDetector(self.settings.detector) if self.settings.detector else None
-        self._autoencoder = Model(self.settings.autoencoder) if self.settings.autoencoder else None
-        if self._autoencoder and self._autoencoder.spec.task != "autoencoder":
-            raise ElscopeError(f"{self.settings.autoencoder} holds a {self._autoencoder.spec.task}, not an autoencoder")
-        self._cell_shapes = {*self._classifier.spec.cell_shapes, *self._segmenter.spec.cell_shapes}
-        self.mask_classes = self._segmenter.spec.classes
-        self.classes = reported_classes(self._segmenter.spec)
+        self._cell_shapes = {*classifier.spec.cell_shapes, *segmenter.spec.cell_shapes}
+        self.device = f"{segmenter.runtime.device} in {segmenter.runtime.precision}"
+        self.mask_classes, self.classes = segmenter.spec.classes, self._models.classes
 
     def inspect(
         self,
-        image: Path | str | bytes | np.ndarray | Image.Image,
+        image: Source | str,
         *,
         name: str = "",
         kind: Kind = "auto",
         layout: tuple[int, int] | None = None,
+        unpowered: Source | str | None = None,
     ) -> Inspection:
         """Inspect a file, its bytes, a Pillow image, or a grey or RGB(A) array. The answer's `result` has the findings.
 
-        `kind` is "cell" or "module" where that is known, and `layout` the module's (rows, columns).
+        `kind` is "cell" or "module" where that is known, and `layout` the module's (rows, columns). `unpowered` is
+        the same view with the current off, which is subtracted.
         Raises `ImageError` if the image cannot be read or its cells cannot be found.
         """
         image = Path(image) if isinstance(image, str | PathLike) else image
-        photo = read_image(image)
-        grid, crops = self._find_cells(photo, kind, Layout(*layout) if layout else None)
-        found = on_all_cores(lambda index: self._inspect_cell(index, grid, crops), range(len(crops.cells)))
-        cells = [cell for cell, _ in found]
-        anomalies = on_all_cores(lambda cell: self._add_anomaly(cell, grid, crops), cells if self._autoencoder else [])
-        summary = summarise(cells)
-        verdict, reasons = grade(cells, summary, grid.doubts, self.settings)
-        result = Result(
-            image=name or (image.name if isinstance(image, Path) else ""),
-            kind="module" if len(cells) > 1 else "cell",
-            rows=grid.layout.rows,
-            cols=grid.layout.cols,
-            verdict=verdict,
-            reasons=reasons,
-            models=self.versions,
-            summary=summary,
-            cells=cells,
-            unfamiliarity=self._unfamiliarity(crops),
-        )
-        segmentations = [segmentation for _, segmentation in found]
-        return Inspection(result, photo.shape, crops, segmentations, self.classes, anomalies)
+        counts = self._corrections.apply(read_counts(image), self._unpowered(image, unpowered))
+        photo = scaled(counts, may_be_blank=kind == "cell" and counts.flat[0] < 128)
+        name = name or (image.name if isinstance(image, Path) else "")
+        found = self._find_cells(photo, kind, Layout(*layout) if layout else None)
+        modules = (self._inspect_module(name, photo.shape, grid, crops) for grid, crops in found)
+        worst, *others = sorted(modules, key=lambda module: module.result.severity, reverse=True)
+        worst.result.other_modules = [other.result for other in others]
+        return replace(worst, others=tuple(others))
 
-    def _find_cells(self, photo: np.ndarray, kind: Kind, layout: Layout | None) -> tuple[Grid, Crops]:
-        """The grid in the photo's own coordinates, and its cells without distortion."""
+    def _unpowered(self, image: Source, given: Source | str | None) -> np.ndarray | None:
+        given = Path(given) if isinstance(given, str | PathLike) else given
+        if given is None and (suffix := self.settings.unpowered_suffix):
+            if not isinstance(image, Path):
+                raise ImageError("the settings ask for an unpowered photo, and none came with this one")
+            given = image.with_stem(image.stem + suffix)
+        try:
+            return None if given is None else read_counts(given)
+        except ImageError as error:
+            raise ImageError(f"its unpowered photo {given.name if isinstance(given, Path) else ''}: {error}") from None
+
+    def _find_cells(self, photo: np.ndarray, kind: Kind, layout: Layout | None) -> Iterator[tuple[Grid, Crops]]:
+        """Each module's grid in the photo's own coordinates, and its cells without distortion."""
         if kind == "auto" and not layout and photo.shape in self._cell_shapes:  # whatever lines it shows
             kind = "cell"
-        if kind == "cell":
-            layout = None
         lens = self._lens if kind != "cell" else None
         straight = lens.undistort(photo) if lens else photo
         if self._detector and kind != "cell" and not layout:
-            grid = self._detector.locate(straight, kind)
+            grids = [self._detector.locate(straight, kind)]
         else:
-            grid = locate_cells(straight, kind, layout)
-        crops = cut_cells(straight, grid)
-        return replace(grid, corners=lens.distort_points(grid.corners, photo.shape)) if lens else grid, crops
+            grids = locate_modules(straight, kind, layout)
+        for grid in grids:
+            crops = cut_cells(straight, grid, is_flat=self.settings.flat_field is not None)
+            yield replace(grid, corners=lens.distort_points(grid.corners, photo.shape)) if lens else grid, crops
 
-    def _inspect_cell(self, index: int, grid: Grid, crops: Crops) -> tuple[Cell, Segmentation]:
-        pixels, settings, calibration = crops.cells[index], self.settings, self.champions.calibration
-        threshold = calibration.threshold if settings.defect_threshold is None else settings.defect_threshold
-        dark = bool(crops.brightness[index] < settings.dark_below)
-        segmented, probabilities, classes = True, dict[str, float](), list[str]()
-        if dark:  # normalising its exposure would only show the networks noise
-            probability, found = 1.0, self._uniform(INACTIVE)
-        else:
-            of_cell = predict(self._classifier, pixels, crops.orientation, crops.chamfers)
-            logit = float(of_cell.logits[0])
-            segmented = not self._is_cleared(logit)
-            if segmented:
-                of_pixels = of_cell
-                if self._segmenter is not self._classifier:
-                    of_pixels = predict(self._segmenter, pixels, crops.orientation, crops.chamfers)
-                found = segment(of_pixels, self.champions.thresholds, of_cell)
-            else:
-                found = self._uniform(None)
-            probability = calibration.probability(logit, found.areas)
-            probabilities, classes = classes_of(of_cell, probability)
-
-        row, col = divmod(index, grid.layout.cols)
-        crack_length = self._crack_length(found, pixels.shape)
-        cell = Cell(
-            row=row,
-            col=col,
-            corners=grid.corners[row, col].round(1).tolist(),
-            defect_probability=round(probability, 6),
-            defective=probability >= threshold,
-            defects={name: Defect(area_fraction=round(found.areas.get(name, 0), 6)) for name in self.classes},
-            crack_length=round(crack_length, 3),
-            crack_length_mm=round(crack_length * settings.cell_size_mm, 1) if settings.cell_size_mm else None,
-            brightness=round(float(crops.brightness[index]), 3),
-            dark=dark,
-            segmented=segmented,
+    def _inspect_module(self, name: str, shape: tuple[int, ...], grid: Grid, crops: Crops) -> Inspection:
+        models = self._models
+        outcomes = on_all_cores(lambda index: models.inspect(index, grid, crops), range(len(crops.cells)))
+        cells, found = [cell for cell, _ in outcomes], [segmentation for _, segmentation in outcomes]
+        anomalies = on_all_cores(
+            lambda cell: models.add_anomaly(cell, grid, crops), cells if models.autoencoder else []
         )
-        if len(self._classifier.spec.as_classifier.classes) > 1:
-            cell.classes = classes if cell.defective else []
-            cell.class_probabilities = {name: round(value, 6) for name, value in probabilities.items()}
-        return cell, found
+        add_isolable_areas(cells, found, crops, self.classes)
+        loss, assumed = None, list[str]()
+        if len(cells) > 1 and not grid.partial:
+            loss, assumed = estimate_loss(cells, found, crops, self.classes, self.settings.module)
 
-    def _is_cleared(self, logit: float) -> bool:
-        """Whether the cascade spares this cell the segmenter. One network that does both jobs has nothing to spare."""
-        if not self.settings.cascade or self._segmenter is self._classifier:
-            return False
-        calibration = self._classifier.spec.as_classifier.calibration
-        no_areas = dict.fromkeys(calibration.area_weights, 0.0)
-        return 1 - calibration.probability(logit, no_areas) >= self.settings.cascade_confidence
+        lit = [pixels for pixels, cell in zip(crops.cells, cells, strict=True) if not cell.dark]
+        sample = lit[:: -(-len(lit) // _CELLS_SAMPLED) or 1]
+        doubts = [*[_PARTIAL] * grid.partial, *grid.doubts, *(flaws(sample) if sample else ())]
+        summary = summarise(cells, loss)
+        verdict, reasons = grade(cells, summary, doubts, self.settings)
+        result = Result(
+            image=name,
+            kind="module" if len(cells) > 1 or grid.partial else "cell",
+            rows=grid.layout.rows,
+            cols=grid.layout.cols,
+            verdict=verdict,
+            reasons=reasons + assumed,
+            models=self.versions,
+            summary=summary,
+            cells=cells,
+            partial=grid.partial,
+            unfamiliarity=self._unfamiliarity(sample, crops),
+        )
+        return Inspection(result, shape, crops, found, self.classes, anomalies, doubts)
 
-    def _unfamiliarity(self, crops: Crops) -> float | None:
-        if not (familiarity := self.champions.familiarity):
+    def _unfamiliarity(self, sample: list[np.ndarray], crops: Crops) -> float | None:
+        if not (sample and (drift := self.champions.familiarity)):
             return None
-        lit = np.flatnonzero(crops.brightness >= min(self.settings.dark_below, crops.brightness.max()))
-        sample = lit[:: max(1, len(lit) // _CELLS_FOR_DRIFT)]
-        distances = [familiarity.distance(drift_features(crops.cells[index], crops.orientation)) for index in sample]
-        return round(float(np.median(distances)) / max(familiarity.limit, 1e-6), 3)
-
-    def _add_anomaly(self, cell: Cell, grid: Grid, crops: Crops) -> np.ndarray:
-        """Note the cell's anomalous area, and return its map."""
-        if cell.dark or not self._autoencoder:
-            cell.anomaly_area_fraction = 1.0
-            return np.full((1, 1), 255, np.uint8)
-        found = disparity_of(self._autoencoder, crops.cells[cell.row * grid.layout.cols + cell.col], crops.orientation)
-        cell.anomaly_area_fraction = round(float(crops.orientation.from_square(found.cleaned).mean()), 6)
-        return crops.orientation.from_square((255 * found.map * found.judged).astype(np.uint8))
-
-    def _uniform(self, name: str | None) -> Segmentation:
-        """A cell that is all of one class, or has none."""
-        mask = np.full((1, 1), self.classes.index(name) + 1 if name else 0, np.uint8)
-        areas = {other: float(other == name) for other in self.classes}
-        return Segmentation(mask, np.full_like(mask, 255 if name else 0), areas)
-
-    def _crack_length(self, found: Segmentation, shape: tuple[int, ...]) -> float:
-        if not found.areas.get(CRACK):
-            return 0.0
-        long_side = max(found.mask.shape)
-        height, width = (round(long_side * side / max(shape)) for side in shape)
-        cracks = resize(found.mask, height, width, is_mask=True) == self.classes.index(CRACK) + 1
-        return line_length(cracks) / long_side
+        distances = [drift.distance(drift_features(cell, crops.orientation)) for cell in sample]
+        return round(float(np.median(distances)) / max(drift.limit, 1e-6), 3)

@@ -29,6 +29,7 @@ class Cell(Position):
     defects: dict[str, Defect]
     crack_length: float  # in lengths of the cell's long side
     crack_length_mm: float | None
+    isolable_area_fraction: float | None = 0.0  # that its cracks would cut off; None where no busbar shows
     brightness: float  # against the module's median lit cell
     dark: bool  # gives next to no light, and counts as wholly inactive
     segmented: bool  # false where the cascade passed it on the classifier's word
@@ -46,6 +47,13 @@ class Cell(Position):
         return self.defect_probability * (1 + 0.5 * self.crack_length + 20 * self.area(INACTIVE))
 
 
+class PowerLoss(BaseModel):
+    """A circuit model's estimate, as shares of the module's power. No flash test has checked it."""
+
+    now: float
+    worst_case: float  # with every isolable area dead
+
+
 class Summary(BaseModel):
     cells: int
     defective_cells: int
@@ -54,14 +62,11 @@ class Summary(BaseModel):
     cells_with: dict[str, int]  # by class
     inactive_area_fraction: float  # of the whole module
     worst_cell: Position
+    power_loss: PowerLoss | None = None  # none for a single cell or a partial view
 
 
-class Result(BaseModel):
-    """The findings and the verdict for one image: the body of /predict, and a line of results.jsonl.
-
-    `verdict` is "pass", "review" or "fail", and `reasons` says why. `summary` has the counts, and `cells` has each
-    cell's probability and defects, row by row. `model_dump_json()` gives it all as JSON.
-    """
+class ModuleResult(BaseModel):
+    """Of one module, or one cell. BentoML cannot describe a model that holds itself, so `Result` extends this."""
 
     image: str
     kind: Literal["cell", "module"]
@@ -72,15 +77,26 @@ class Result(BaseModel):
     models: dict[str, str]  # registry versions, or "starter"
     summary: Summary
     cells: list[Cell]
+    partial: bool = False  # the module runs out of the photo, and these are its whole cells in view
     unfamiliarity: float | None = Field(default=None, exclude_if=_is_none)  # above 1, unlike the training cells
+
+    @property
+    def severity(self) -> tuple[int, float, float]:
+        mean, loss = sum(cell.severity for cell in self.cells) / len(self.cells), self.summary.power_loss
+        return ("pass", "review", "fail").index(self.verdict), loss.now if loss else 0, mean
+
+
+class Result(ModuleResult):
+    """The findings and the verdict for one image: the body of /predict, and a line of results.jsonl.
+
+    `verdict` is "pass", "review" or "fail", and `reasons` says why. `summary` has the counts and the power loss, and
+    `cells` has each cell's probability and defects, row by row. `model_dump_json()` gives it all as JSON.
+    """
+
+    other_modules: list[ModuleResult] = []  # the photo's further modules, none of them worse than this one
     # Only over HTTP, on request: PNG files in base64, and a piece of HTML.
     pictures: dict[str, str] | None = Field(default=None, exclude_if=_is_none)
     report: str | None = Field(default=None, exclude_if=_is_none)
-
-    @property
-    def severity(self) -> tuple[int, float]:
-        mean = sum(cell.severity for cell in self.cells) / len(self.cells)
-        return ("pass", "review", "fail").index(self.verdict), mean
 
 
 class Failure(BaseModel):

@@ -1,8 +1,9 @@
 """inspection.yaml: what an inspector may change. docs/inspection.md explains each key."""
 
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from elscope.files import Section, Share, read_yaml
 
@@ -12,14 +13,20 @@ DEFAULT_FILE = Path("inspection.yaml")
 class ReviewLimits(Section):
     """Above any of these a module needs a look. null turns a limit off."""
 
-    cell_inactive_area: Share | None = 0.02
+    power_loss: Share | None = 0.02
+    worst_case_power_loss: Share | None = 0.05
+    cell_isolable_area: Share | None = 0.08
+    cell_inactive_area: Share | None = 0.05
     module_inactive_area: Share | None = 0.005
     cell_crack_length: NonNegativeFloat | None = 0.25
     cracked_cells: Share | None = 0.05  # a few in a hundred good cells show a short false crack
-    defective_cells: Share | None = 0.1
+    defective_cells: Share | None = 0.2
 
 
 class FailLimits(ReviewLimits):
+    power_loss: Share | None = 0.1
+    worst_case_power_loss: Share | None = None
+    cell_isolable_area: Share | None = None
     cell_inactive_area: Share | None = 0.2
     module_inactive_area: Share | None = 0.02
     cell_crack_length: NonNegativeFloat | None = None
@@ -27,16 +34,60 @@ class FailLimits(ReviewLimits):
     defective_cells: Share | None = None
 
 
+# What each job changes of the limits. docs/inspection.md gives the reasons.
+PRESETS: dict[str, dict[str, dict[str, float | None]]] = {
+    "production": {
+        "review": {"cell_inactive_area": 0.01, "cell_crack_length": 0.1, "cracked_cells": 0, "defective_cells": 0.1},
+        "fail": {"power_loss": 0.01, "cell_isolable_area": 0.08, "cell_inactive_area": 0.05, "cracked_cells": 0.1},
+    },
+    "delivery": {
+        "review": {"power_loss": 0.01, "worst_case_power_loss": 0.03},
+        "fail": {"power_loss": 0.03, "worst_case_power_loss": 0.1},
+    },
+    "field": {
+        "review": {"power_loss": 0.05, "worst_case_power_loss": 0.2, "cell_inactive_area": 0.2}
+        | dict.fromkeys(
+            ["cell_isolable_area", "module_inactive_area", "cell_crack_length", "cracked_cells", "defective_cells"]
+        ),
+        "fail": {"power_loss": 0.2} | dict.fromkeys(["cell_inactive_area", "module_inactive_area", "cracked_cells"]),
+    },
+}
+
+
+class ModuleSettings(Section):
+    """The wiring, where the layout should not decide it, and the electrical values of one uncut cell.
+
+    The values are PVMismatch's defaults, but for the breakdown voltage: its -5.5 V is that of a back-contact cell.
+    """
+
+    rated_power: PositiveFloat | None = None  # W
+    bypass_diodes: PositiveInt | None = None
+    parallel_halves: bool | None = None
+    strings_along: Literal["rows", "columns"] | None = None
+    short_circuit_current: Annotated[float, Field(ge=0.1, le=30)] = 6.31  # A
+    open_circuit_voltage: Annotated[float, Field(ge=0.3, le=1.5)] = 0.674  # V
+    ideality: Annotated[float, Field(ge=0.8, le=3)] = 1.05
+    series_resistance: Annotated[float, Field(ge=0, le=0.1)] = 0.00427  # ohm
+    shunt_resistance: Annotated[float, Field(ge=0.1)] = 10.0  # ohm
+    breakdown_voltage: Annotated[float, Field(ge=-100, le=-1)] = -15.0  # V
+    bypass_voltage: Annotated[float, Field(ge=0, le=2)] = 0.5  # V
+
+
 class Settings(Section):
     """The keys of inspection.yaml, all optional: `Settings(cell_size_mm=156, defect_threshold=0.2)`.
 
     `defect_threshold` is the probability from which a cell counts as defective, and None takes the model's own.
-    `review` and `fail` hold the limits behind the verdict. `Settings.read(path)` loads a file.
+    `review` and `fail` hold the limits behind the verdict, which a `preset` sets for a job. `module` describes the
+    circuit behind the power loss. `Settings.read(path)` loads a file.
     """
 
+    preset: Literal["production", "delivery", "field"] | None = None
     defect_threshold: Share | None = None
     cell_size_mm: PositiveFloat | None = None
     lens: Path | None = None
+    dark_frame: Path | None = None
+    flat_field: Path | None = None
+    unpowered_suffix: Annotated[str, Field(pattern=r"^[^/\\]+$")] | None = None
     detector: Path | None = None
     autoencoder: Path | None = None
     cascade: bool = False
@@ -44,11 +95,19 @@ class Settings(Section):
     dark_below: Share = 0.25
     review: ReviewLimits = ReviewLimits()
     fail: FailLimits = FailLimits()
+    module: ModuleSettings = ModuleSettings()
 
-    @field_validator("review", "fail", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _empty_means_defaults(cls, limits: object) -> object:
-        return limits or {}
+    def _start_from_the_preset(cls, given: Any) -> Any:
+        """An empty section also means its defaults."""
+        if not isinstance(given, dict):
+            return given
+        preset = PRESETS.get(str(given.get("preset")), {})
+        sections = {name: given.get(name) or {} for name in ("review", "fail", "module")}
+        return given | {
+            name: preset.get(name, {}) | one if isinstance(one, dict) else one for name, one in sections.items()
+        }
 
     @classmethod
     def read(cls, path: Path | str | None = None) -> "Settings":

@@ -1,0 +1,81 @@
+"""Corrections, the quality of a photo, and what is in view."""
+
+import cv2
+import numpy as np
+import pytest
+
+from elscope import ImageError, Inspector, Settings
+from elscope.imaging.corrections import Corrections
+
+from samples import GOOD, module_of_real_cells, pixels_of, put
+
+MODULE = module_of_real_cells()
+DOWN, ACROSS = np.mgrid[-1 : 1 : MODULE.shape[0] * 1j, -1 : 1 : MODULE.shape[1] * 1j]
+LENS = np.exp(-0.9 * (ACROSS**2 + 0.5 * DOWN**2))
+
+
+def brightness(inspection):
+    return np.array([cell.brightness for cell in inspection.result.cells])
+
+
+def test_a_dark_frame_and_a_flat_field_restore_the_photo(tmp_path):
+    dark = (300 + 200 * ACROSS).astype(np.uint16)
+    frames = put(tmp_path / "dark.png", dark), put(tmp_path / "flat.png", (dark + 3000 * LENS).astype(np.uint16))
+    photo = (dark + 10 * LENS * MODULE).astype(np.uint16)
+    photo[200, 200] = 4095  # a hot pixel
+    assert np.quantile(np.abs(Corrections.read(*frames).apply(photo) / 10 - MODULE), 0.9999) < 3
+    assert Corrections.read(*frames).apply(photo)[200, 200] < 2550
+    with pytest.raises(ImageError, match="and the dark frame 1020x720"):
+        Corrections.read(*frames).apply(photo[1:])
+
+
+def test_vignetting_does_not_dim_the_corner_cells(inspector):
+    plain, vignetted = (brightness(inspector.inspect(photo)) for photo in (MODULE, MODULE * LENS))
+    assert np.abs(vignetted - plain).max() < 0.12
+
+
+def test_daylight_goes_with_the_unpowered_twin(inspector, tmp_path):
+    daylight = (600 + 500 * np.sin(9 * ACROSS)).astype(np.uint16)
+    put(tmp_path / "m_off.png", daylight)
+    outdoors = Inspector(inspector.folder, Settings(unpowered_suffix="_off"))
+    found = outdoors.inspect(put(tmp_path / "m.png", daylight + MODULE))
+    assert brightness(found) == pytest.approx(brightness(inspector.inspect(MODULE)), abs=0.01)
+    with pytest.raises(ImageError, match=r"unpowered photo n_off\.png"):
+        outdoors.inspect(put(tmp_path / "n.png", MODULE))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda cell: cv2.GaussianBlur(cell, (0, 0), 6), "blurred"),
+        (lambda cell: cell + np.random.default_rng(0).normal(0, 0.2 * cell.mean(), cell.shape), "noisy"),
+        (lambda cell: cell.clip(0, np.percentile(cell, 20)), "overexposed"),
+        (lambda cell: cv2.resize(cell, (60, 60), interpolation=cv2.INTER_AREA), "only 60 pixels"),
+    ],
+)
+def test_a_photo_that_would_hide_cracks_cannot_pass(inspector, spoil, cause):
+    assert inspector.inspect(GOOD).result.verdict == "pass"
+    result = inspector.inspect(spoil(pixels_of(GOOD).astype(np.float32)), kind="cell").result
+    assert result.verdict != "pass"
+    assert cause in " ".join(result.reasons)
+
+
+@pytest.mark.parametrize("noise", [0, 2])
+def test_a_dead_cell_fails_and_a_blank_image_is_an_error(inspector, noise):
+    dead = np.random.default_rng(0).normal(4, noise, (200, 200)).clip(0).astype(np.uint8)
+    result = inspector.inspect(dead, kind="cell").result
+    assert (result.verdict, result.reasons[0]) == ("fail", "the cell gives no light")
+    with pytest.raises(ImageError, match="blank"):
+        inspector.inspect(np.zeros_like(dead))
+
+
+def test_a_partial_view_cannot_pass_and_has_no_power_loss(inspector):
+    result = inspector.inspect(MODULE[130:]).result
+    assert (result.partial, result.rows, result.cols, result.summary.power_loss) == (True, 3, 6, None)
+    assert result.verdict != "pass"
+    assert "runs out of the photo" in " ".join(result.reasons)
+
+
+def test_the_worst_of_two_modules_comes_first(inspector):
+    result = inspector.inspect(np.vstack([MODULE, module_of_real_cells(dead=[(1, 4)])])).result
+    assert [module.summary.dark_cells for module in (result, *result.other_modules)] == [1, 0]
