@@ -14,14 +14,16 @@ from typing import Any, get_args
 
 from elscope.errors import ElscopeError
 from elscope.inference.champions import models_folder
-from elscope.imaging.folders import find_images
+from elscope.imaging.folders import find_images, other_files
 from elscope.imaging.grid import Layout
 from elscope.imaging.grid.locate import Kind
 from elscope.reporting.batch import Batch, with_picture_names
+from elscope.reporting.details import Details
+from elscope.reporting.report import MOST_IN_ONE_FILE
 from elscope.inspection.result import Result
 from elscope.reporting.resumable import Job, ResumableBatch
 from elscope.inspection.settings import Settings
-from elscope.threads import cores
+from elscope.threads import CORES, cores
 from launching import launch
 from prefect import flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
@@ -63,10 +65,16 @@ def inspect_folder(
     scheduler: str | None = None,
     workers: int | None = None,
     chunk: int = 20,
+    table: Path | None = None,
 ) -> None:
-    batch = Batch(out.resolve(), kind, Layout.parse(layout) if layout else None, not no_pictures)
-    work = ResumableBatch.of(batch, models_folder(models).resolve(), Settings.read(settings and settings.resolve()))
-    jobs = list(with_picture_names(find_images([folder.resolve()])))
+    chosen = Settings.read(settings and settings.resolve())
+    images, skipped = find_images([folder.resolve()], chosen.unpowered_suffix), other_files([folder])
+    details = Details.read(table, (image.name for image in images)) if table else Details()
+    for warning in [*details.warnings, *(f"skipped {name}, which is no image" for name in skipped)]:
+        get_run_logger().warning("%s", warning)
+    paged = len(images) > MOST_IN_ONE_FILE
+    batch = Batch(out.resolve(), kind, Layout.parse(layout) if layout else None, not no_pictures, paged)
+    work, jobs = ResumableBatch.of(batch, models_folder(models).resolve(), chosen), list(with_picture_names(images))
     waiting = [job for job in jobs if not work.is_done(job)]
     get_run_logger().info("%d images, of which %d are still to be inspected", len(jobs), len(waiting))
     if waiting and scheduler:
@@ -74,16 +82,18 @@ def inspect_folder(
     elif waiting:  # told the address of a temporary Prefect server, the workers do not each start their own
         with temporary_settings({PREFECT_API_URL: str(get_client(sync_client=True).api_url)}):
             fan_out(DaskTaskRunner(cluster_kwargs=_local(workers)), work, waiting, max(chunk, 1))
-    counts = Counter(one.verdict if isinstance(one, Result) else "not inspected" for one in work.assemble(jobs))
+    outcomes = work.assemble(jobs, details, skipped)
+    counts = Counter(one.verdict if isinstance(one, Result) else "not inspected" for one in outcomes)
     get_run_logger().info("%s -> %s", ", ".join(f"{n} {name}" for name, n in counts.items()), out / "report.html")
     if counts["not inspected"]:
         raise ElscopeError(f"{counts['not inspected']} images were not inspected; {out / 'modules.csv'} has the causes")
 
 
 def _local(workers: int | None) -> dict[str, Any]:
-    """A worker takes one chunk at a time, and spreads its cells over the cores itself."""
+    """A worker takes one chunk at a time, and spreads its cells over its share of the cores."""
     count = workers or max(1, cores() // _CORES_PER_WORKER)
-    return {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    return {"n_workers": count, "threads_per_worker": 1, "env": {CORES: str(max(1, cores() // count))}, **addresses}
 
 
 if __name__ == "__main__":
@@ -94,6 +104,7 @@ if __name__ == "__main__":
     parser.add_argument("--settings", type=Path)
     parser.add_argument("--kind", choices=get_args(Kind), default="auto")
     parser.add_argument("--layout", metavar="ROWSxCOLS")
+    parser.add_argument("--table", type=Path, help="your own columns for each image")
     parser.add_argument("--no-pictures", action="store_true")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster; default: start a local one")
     parser.add_argument("--workers", type=int, help="of the local cluster; default: one for four cores")

@@ -10,6 +10,7 @@ from workspaces import wait_until
 
 def test_the_sweep_adds_a_seed_and_shows_each_stage_as_a_task(workspace):
     workspace.set("segmenter.training.steps", 4)
+    workspace.set("classifier.training.steps", 4)
     workspace.run("dvc", "commit", "--force")  # so that only the new seed trains
     output = workspace.run("python", "pipelines/sweep.py", "--seeds", "1")
     for stage in ("ingest", "validate", "segmenter@pvs3-0.5-1", "classifier@supervised-1.0-1", "promote"):

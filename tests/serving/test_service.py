@@ -164,6 +164,22 @@ def test_the_page_inspects_a_dropped_image_with_nothing_from_outside(service, pa
     assert all(url.startswith((str(service.base_url), "data:")) for url in requests)
 
 
+def test_the_page_offers_the_example_takes_several_files_and_compares_two(service, page):
+    def upload(name, content):
+        return {"name": name, "mimeType": "image/png", "buffer": content}
+
+    page.goto(str(service.base_url))
+    page.click("#example")
+    assert "example.jpg" in page.locator(".module h2").inner_text()
+    page.set_input_files("#file", [GOOD, CRACKED])
+    page.locator(".module h2", has_text=CRACKED.name).wait_for()
+    assert [section.get_attribute("id") for section in page.locator(".module").all()] == ["m0", "m1"]
+    page.set_input_files("#before", upload("new.png", saved(module_of_real_cells(), "PNG")))
+    page.set_input_files("#after", upload("old.png", MODULE))
+    assert page.locator(".changes figcaption").inner_text() == "row 1, column 4: darkening"
+    assert service.post("/compare", files={"before": MODULE, "after": (None, "photo.png")}).status_code == 400
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("source", "version"), [("trained", "1"), ("untrained", "starter")])
 def test_a_bento_serves_outside_the_workspace(request, tmp_path, source, version):

@@ -1,20 +1,25 @@
 """The pictures of an inspection: the reassembled module, and a mask and confidence map of the photo."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from elscope.imaging.cell import LEVEL, resize
+from elscope.imaging.cell import LEVEL, normalise_exposure, resize
+from elscope.imaging.grid.locate import GridError
 from elscope.imaging.plane import Plane
 from elscope.imaging.read import encode
 from elscope.inspection.inspector import Inspection
+from elscope.inspection.result import Cell
 from elscope.reporting.drawing import Colour, class_colours, composite, defect_layer
 
 DEFECTIVE_FRAME: Colour = (255, 160, 0)
 _GAP = 4
+_COMPACT_PIXELS = 1_200_000  # of a module's mosaic among many, so that a plant's report stays small
+_COMPACT_GREYS = 16
 
 
 @dataclass(frozen=True)
@@ -25,14 +30,21 @@ class Mosaic:
     defects: np.ndarray  # RGBA
     tile_height: int
     tile_width: int
+    margin: int  # above and to the left, for the numbers of the rows and columns
+    is_compact: bool
 
     @classmethod
-    def of(cls, inspection: Inspection) -> "Mosaic":
+    def of(cls, inspection: Inspection, *, compact: bool = False) -> "Mosaic":
         result, crops = inspection.result, inspection.crops
+        shape = np.divide(crops.cells[0].shape, max(crops.cells[0].shape))
         long_side = 256 if len(crops.cells) > 12 else 512
-        height, width = (round(long_side * side / max(crops.cells[0].shape)) for side in crops.cells[0].shape)
-        grey = np.zeros((result.rows * (height + _GAP) + _GAP, result.cols * (width + _GAP) + _GAP), np.uint8)
-        mosaic = cls(grey, np.zeros((*grey.shape, 4), np.uint8), height, width)
+        long_side = min(long_side, np.sqrt(_COMPACT_PIXELS / len(crops.cells) / shape.prod())) if compact else long_side
+        height, width = (max(8, round(long_side * side)) for side in shape)
+        margin = max(20, round(max(result.rows * height, result.cols * width) / 45)) * (len(crops.cells) > 1)
+        size = (margin + count * (side + _GAP) + _GAP for count, side in ((result.rows, height), (result.cols, width)))
+        grey = np.zeros(tuple(size), np.uint8)
+        mosaic = cls(grey, np.zeros((*grey.shape, 4), np.uint8), height, width, margin, compact)
+        mosaic._number(result.rows, result.cols)
 
         # One gain for all cells, so that a dim cell looks dim.
         gain = LEVEL / max(float(np.percentile([np.percentile(cell[::4, ::4], 95) for cell in crops.cells], 85)), 1e-6)
@@ -45,21 +57,48 @@ class Mosaic:
         return mosaic
 
     def origin(self, row: int, col: int) -> tuple[int, int]:
-        return _GAP + col * (self.tile_width + _GAP), _GAP + row * (self.tile_height + _GAP)
+        return self.margin + _GAP + col * (self.tile_width + _GAP), self.margin + _GAP + row * (self.tile_height + _GAP)
+
+    def _number(self, rows: int, cols: int) -> None:
+        if not self.margin:
+            return
+        image, middle = Image.fromarray(self.grey), self.margin / 2
+        draw, font = ImageDraw.Draw(image), ImageFont.load_default(0.7 * self.margin)
+        for row in range(rows):
+            draw.text((middle, self.origin(row, 0)[1] + self.tile_height / 2), str(row), 255, font, "mm")
+        for col in range(cols):
+            draw.text((self.origin(0, col)[0] + self.tile_width / 2, middle), str(col), 255, font, "mm")
+        self.grey[:] = image
 
 
-def pictures_of(inspection: Inspection, mosaic: Mosaic) -> dict[str, bytes]:
-    """PNG files by name."""
-    masks = _in_photo(inspection, [found.mask for found in inspection.segmentations], cv2.INTER_NEAREST)
-    confidence = _in_photo(inspection, [found.confidence for found in inspection.segmentations], cv2.INTER_LINEAR)
+def pictures_of(inspection: Inspection, *mosaics: Mosaic) -> dict[str, bytes]:
+    """PNG files by name. There is a mosaic for each of the photo's modules."""
+    modules = inspection.modules
+    cells = [cell for module in modules for cell in module.result.cells]
+    found = [one for module in modules for one in module.segmentations]
+    masks = _in_photo(inspection.shape, cells, [one.mask for one in found], cv2.INTER_NEAREST)
+    confidence = _in_photo(inspection.shape, cells, [one.confidence for one in found], cv2.INTER_LINEAR)
+    if mosaics[0].is_compact:
+        confidence = (confidence >> 5) * np.uint8(36)  # eight levels
+    overlays = list(map(overlay, modules, mosaics))
+    widest = max(one.shape[1] for one in overlays)
+    stacked = np.vstack([np.pad(one, ((0, 0), (0, widest - one.shape[1]), (0, 0))) for one in overlays])
+    colours = list(class_colours(inspection.classes).values())
     pictures = {
-        "overlay": encode(overlay(inspection, mosaic)),
-        "mask": _palette_png(masks, [(0, 0, 0), *class_colours(inspection.classes).values()]),
+        "overlay": _with_few_colours(stacked, colours) if mosaics[0].is_compact else encode(stacked),
+        "mask": _palette_png(Image.fromarray(masks), [(0, 0, 0), *colours]),
         "confidence": encode(confidence),
     }
-    if inspection.anomalies:
-        pictures["anomaly"] = encode(_in_photo(inspection, inspection.anomalies, cv2.INTER_LINEAR))
+    if anomalies := [one for module in modules for one in module.anomalies]:
+        pictures["anomaly"] = encode(_in_photo(inspection.shape, cells, anomalies, cv2.INTER_LINEAR))
     return pictures
+
+
+def refusal_picture(error: GridError) -> bytes:
+    """The photo, with all that looked like a cell."""
+    picture = cv2.cvtColor(normalise_exposure(error.photo), cv2.COLOR_GRAY2RGB)
+    cv2.polylines(picture, list(error.spots.astype(np.int32)), True, DEFECTIVE_FRAME, 1 + max(picture.shape) // 800)
+    return encode(picture)
 
 
 def overlay(inspection: Inspection, mosaic: Mosaic) -> np.ndarray:
@@ -92,10 +131,10 @@ def _legend(inspection: Inspection, width: int) -> np.ndarray:
     return np.asarray(strip)[: y + size]
 
 
-def _in_photo(inspection: Inspection, maps: list[np.ndarray], interpolation: int) -> np.ndarray:
+def _in_photo(shape: tuple[int, ...], cells: list[Cell], maps: list[np.ndarray], interpolation: int) -> np.ndarray:
     """Lay each cell's map over its place in the photo."""
-    canvas = np.zeros(inspection.shape, np.uint8)
-    for cell, values in zip(inspection.result.cells, maps, strict=True):
+    canvas = np.zeros(shape, np.uint8)
+    for cell, values in zip(cells, maps, strict=True):
         if not values.any():
             continue
         corners = np.array(cell.corners)
@@ -113,8 +152,15 @@ def _in_photo(inspection: Inspection, maps: list[np.ndarray], interpolation: int
     return canvas
 
 
-def _palette_png(indices: np.ndarray, colours: list[Colour]) -> bytes:
-    image, file = Image.fromarray(indices), io.BytesIO()
-    image.putpalette([channel for colour in colours for channel in colour])
-    image.save(file, "PNG", compress_level=1)
+def _with_few_colours(picture: np.ndarray, colours: list[Colour]) -> bytes:
+    greys = [(level,) * 3 for level in np.linspace(0, 255, _COMPACT_GREYS).astype(int).tolist()]
+    palette, wanted = Image.new("P", (1, 1)), [*greys, DEFECTIVE_FRAME, *colours]
+    palette.putpalette([channel for colour in wanted for channel in colour])
+    return _palette_png(Image.fromarray(picture).quantize(palette=palette, dither=Image.Dither.NONE), wanted, effort=4)
+
+
+def _palette_png(indices: Image.Image, colours: Sequence[Sequence[int]], effort: int = 1) -> bytes:
+    file = io.BytesIO()
+    indices.putpalette([channel for colour in colours for channel in colour])
+    indices.save(file, "PNG", compress_level=effort)
     return file.getvalue()

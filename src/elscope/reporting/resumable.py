@@ -1,19 +1,22 @@
 """A batch whose images are inspected anywhere, in any order and any number of times, and then assembled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+from elscope import __version__
 from elscope.errors import ElscopeError
 from elscope.files import digest, write_text
 from elscope.imaging.folders import ImageFile
 from elscope.inference.champions import Champions
 from elscope.inference.model import SPEC_FILE, ModelSpec
-from elscope.inspection.inspector import Inspector, reported_classes
+from elscope.inspection.cells import reported_classes
+from elscope.inspection.inspector import Inspector
 from elscope.inspection.result import Failure, Result
 from elscope.inspection.settings import Settings
 from elscope.reporting.batch import Batch, Finding
+from elscope.reporting.details import Details
 from elscope.threads import overlapped
 
 Job = tuple[ImageFile, str]  # an image, and the name of its pictures
@@ -30,7 +33,7 @@ class ResumableBatch:
 
     @classmethod
     def of(cls, batch: Batch, models: Path, settings: Settings) -> "ResumableBatch":
-        options = str((batch.kind, batch.layout, batch.pictures))
+        options = str((batch.kind, batch.layout, batch.pictures, batch.paged, batch.export, __version__))
         return cls(
             batch,
             models,
@@ -49,12 +52,14 @@ class ResumableBatch:
         inspector = _inspector_of(self)
         list(overlapped(inspect_one, (job for job in jobs if not self.is_done(job))))
 
-    def assemble(self, jobs: list[Job]) -> Iterator[Result | Failure]:
+    def assemble(
+        self, jobs: list[Job], details: Details | None = None, skipped: Sequence[str] = ()
+    ) -> Iterator[Result | Failure]:
         """Write the tables and the report, in the jobs' order."""
         if changed := next((job for job in jobs if not self.is_done(job)), None):
             raise ElscopeError(f"{changed[0].path} has changed since it was inspected: run this again")
         findings = (Finding.model_validate_json(self._file_of(job).read_bytes()) for job in jobs)
-        return self.batch.write(findings, self._classes())
+        return self.batch.write(findings, self._classes(), details, skipped)
 
     def _classes(self) -> list[str]:
         segmenter = self.models / Champions.of(self.models).segmenter.folder

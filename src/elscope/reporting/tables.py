@@ -4,21 +4,12 @@ import csv
 from typing import Any, TextIO
 
 from elscope.files import as_text
-from elscope.inspection.result import Failure, Result
+from elscope.inspection.result import Failure, ModuleResult
 
 _MODULE_COLUMNS = [
-    *(
-        "image",
-        "verdict",
-        "reasons",
-        "kind",
-        "rows",
-        "cols",
-        "defective_cells",
-        "cracked_cells",
-        "dark_cells",
-    ),
-    *("inactive_area_fraction", "worst_row", "worst_col", "classifier", "segmenter", "error"),
+    *("image", "verdict", "reasons", "kind", "rows", "cols", "defective_cells", "cracked_cells", "dark_cells"),
+    *("inactive_area_fraction", "worst_row", "worst_col", "classifier", "segmenter", "error", "module", "partial"),
+    *("estimated_power_loss", "estimated_worst_case_loss", "estimated_watts_lost"),
 ]
 _CELL_COLUMNS = [
     "row",
@@ -33,30 +24,28 @@ _CELL_COLUMNS = [
 
 
 class Tables:
-    def __init__(self, modules: TextIO, cells: TextIO, classes: list[str]) -> None:
-        self._modules = csv.DictWriter(modules, _MODULE_COLUMNS, extrasaction="ignore")
-        self._modules.writeheader()
-        self._cells = csv.writer(cells)
-        areas = (as_text(f"{name}_area_fraction") for name in classes)
-        self._cells.writerow(["image", *_CELL_COLUMNS, *areas, "classes", "anomaly"])
-        self._classes = classes
+    def __init__(self, modules: TextIO, cells: TextIO, classes: list[str], users_headings: list[str]) -> None:
+        self._modules, self._cells, self._classes = csv.writer(modules), csv.writer(cells), classes
+        areas = [as_text(f"{name}_area_fraction") for name in classes]
+        of_cells = ["image", *_CELL_COLUMNS, *areas, "classes", "anomaly", "module", "isolable_area_fraction"]
+        for writer, ours in ((self._modules, _MODULE_COLUMNS), (self._cells, of_cells)):
+            writer.writerow([*ours, *(as_text(name + " (yours)" * (name in ours)) for name in users_headings)])
 
-    def add(self, outcome: Result | Failure) -> None:
-        image = as_text(outcome.image)
-        if isinstance(outcome, Failure):
-            self._modules.writerow({"image": image, "error": as_text(outcome.error)})
-            return
-        worst = outcome.summary.worst_cell
-        row: dict[str, Any] = dict(outcome) | dict(outcome.summary) | outcome.models
-        self._modules.writerow(
-            row
-            | {
-                "image": image,
-                "reasons": "; ".join(outcome.reasons),
-                "worst_row": worst.row,
-                "worst_col": worst.col,
-            }
-        )
-        for cell in outcome.cells:
+    def add_failure(self, failure: Failure, details: dict[str, str]) -> None:
+        self._add_module({"image": as_text(failure.image), "error": as_text(failure.error)}, details)
+
+    def add(self, result: ModuleResult, number: int, watts: float | None, details: dict[str, str]) -> None:
+        """`number` counts the modules of one photo, from 1."""
+        image, worst, loss = as_text(result.image), result.summary.worst_cell, result.summary.power_loss
+        row = dict(result) | dict(result.summary) | result.models
+        row |= {"image": image, "module": number, "reasons": "; ".join(result.reasons)}
+        row |= {"worst_row": worst.row, "worst_col": worst.col, "estimated_watts_lost": watts}
+        row |= {"estimated_power_loss": loss.now, "estimated_worst_case_loss": loss.worst_case} if loss else {}
+        self._add_module(row, details)
+        for cell in result.cells:
             figures = [*(getattr(cell, name) for name in _CELL_COLUMNS), *map(cell.area, self._classes)]
-            self._cells.writerow([image, *figures, as_text("; ".join(cell.classes or [])), cell.anomaly_area_fraction])
+            figures += [as_text("; ".join(cell.classes or [])), cell.anomaly_area_fraction, number]
+            self._cells.writerow([image, *figures, cell.isolable_area_fraction, *map(as_text, details.values())])
+
+    def _add_module(self, row: dict[str, Any], details: dict[str, str]) -> None:
+        self._modules.writerow([*map(row.get, _MODULE_COLUMNS), *map(as_text, details.values())])

@@ -15,13 +15,15 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from elscope.imaging.read import MAX_BYTES
+from elscope.imaging.read import MAX_BYTES, SUFFIXES
 from elscope.inspection.result import Failure
-from elscope.reporting.report import TEMPLATES
+from elscope.paths import EXAMPLE
+from elscope.reporting.sections import TEMPLATES
 
-UPLOAD_NAME = "elscope.upload_name"  # the key in the request's scope
+UPLOAD_NAMES = "elscope.upload_names"  # the key in the request's scope
 
-_HOW = "send the image as a file in the multipart field `image`"
+_HOW = "send each image as a file in a multipart field: `image` for /predict, `before` and `after` for /compare"
+_FILE_FIELDS = {"predict": ["image"], "compare": ["before", "after"]}
 _PROBES = {"/livez", "/healthz", "/readyz"}
 _LONGEST_NAME = 240  # bytes; BentoML makes a temporary file of it
 _NOTHING_FROM_OUTSIDE = (
@@ -38,13 +40,16 @@ class RequestGuard:
         self.app = app
         self.room = room  # bytes left for all the uploads that are held at once
         self.key = os.environ.get("ELSCOPE_API_KEY", "").strip().encode()
-        page = TEMPLATES.get_template("upload.html").render(needs_key=bool(self.key))
-        self.page = HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_FROM_OUTSIDE})
+        page = TEMPLATES.get_template("upload.html").render(needs_key=bool(self.key), suffixes=SUFFIXES)
+        self.open_to_all = {
+            "/": HTMLResponse(page, headers={"Content-Security-Policy": _NOTHING_FROM_OUTSIDE}),
+            "/example.jpg": Response(EXAMPLE.read_bytes(), media_type="image/jpeg"),
+        }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         method = scope.get("method")
-        if method == "GET" and scope["path"] == "/":
-            return await self.page(scope, receive, send)
+        if method == "GET" and scope["path"] in self.open_to_all:
+            return await self.open_to_all[scope["path"]](scope, receive, send)
         if method and scope["path"] not in _PROBES and not self._has_key(Request(scope)):
             response = refusal("", "send the API key as `Authorization: Bearer KEY`", HTTPStatus.UNAUTHORIZED)
             response.headers["WWW-Authenticate"] = "Bearer"
@@ -54,7 +59,7 @@ class RequestGuard:
         chunks: list[bytes] = []
         try:
             await self._receive_upload(Request(scope, receive), chunks)
-            scope[UPLOAD_NAME] = await _upload_name(Request(scope, _replay(chunks, receive)))
+            scope[UPLOAD_NAMES] = await _upload_names(Request(scope, _replay(chunks, receive)))
             await self.app(scope, _replay(chunks, receive), send)
         except HTTPException as error:
             await refusal("", error.detail, error.status_code)(scope, receive, send)
@@ -86,18 +91,20 @@ class RequestGuard:
         return not self.key or secrets.compare_digest(given.strip().encode("latin-1"), self.key)
 
 
-async def _upload_name(request: Request) -> str:
+async def _upload_names(request: Request) -> list[str]:
+    names = []
     try:
         async with request.form() as form:
-            images = form.getlist("image")
-            if len(images) != 1 or not isinstance(images[0], UploadFile):
-                raise HTTPException(HTTPStatus.BAD_REQUEST, f"{_HOW}, one at a time; URLs are not fetched")
-            name = images[0].filename or ""
+            for field in _FILE_FIELDS.get(request.url.path.rstrip("/").rpartition("/")[2], _FILE_FIELDS["predict"]):
+                files = form.getlist(field)
+                if len(files) != 1 or not isinstance(files[0], UploadFile):
+                    raise HTTPException(HTTPStatus.BAD_REQUEST, f"{_HOW}, one in each; URLs are not fetched")
+                names.append(files[0].filename or "")
     except (MultiPartException, ValueError):
         raise HTTPException(HTTPStatus.BAD_REQUEST, f"the form is damaged: {_HOW}") from None
-    if len(name.encode()) > _LONGEST_NAME or "\0" in name:
+    if any(len(name.encode()) > _LONGEST_NAME or "\0" in name for name in names):
         raise HTTPException(HTTPStatus.BAD_REQUEST, f"the file's name must be text of at most {_LONGEST_NAME} bytes")
-    return name
+    return names
 
 
 def _replay(chunks: list[bytes], receive: Receive) -> Receive:

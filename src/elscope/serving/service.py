@@ -3,25 +3,28 @@
 import os
 from http import HTTPStatus
 from pathlib import Path
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 import bentoml
 
 from elscope.errors import ElscopeError
 from elscope.imaging.grid import Layout
 from elscope.imaging.grid.locate import Kind
+from elscope.inspection.comparison import Comparison, compare
+from elscope.inspection.inspector import Inspection, Inspector
 from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
 from elscope.reporting.pictures import Mosaic, pictures_of
-from elscope.reporting.report import as_base64, module_section
-from elscope.serving.guard import UPLOAD_NAME, RequestGuard, refusal
+from elscope.reporting.sections import as_base64, pair_section, photo_section
+from elscope.serving.guard import UPLOAD_NAMES, RequestGuard, refusal
 from elscope.serving.metrics import Metrics
 from elscope.serving.reloading import CurrentInspector
 
 
 @bentoml.service(
     name="elscope",
-    http={"host": "127.0.0.1"},  # BentoML's own default is every interface
+    # BentoML's own default is every interface. That is right only in its containers, which set BENTO_PATH.
+    http={"host": "0.0.0.0" if "BENTO_PATH" in os.environ else "127.0.0.1"},
     threads=2,  # one request can decode while the other is in the networks
     traffic={"timeout": 120, "max_concurrency": 16},
 )
@@ -45,24 +48,54 @@ class Elscope:
         report: bool = False,
     ) -> Result:
         """Inspect one image. `pictures` adds the overlay, mask and confidence map; `report` a piece of HTML."""
-        name = context.request.scope[UPLOAD_NAME]
+        (name,) = context.request.scope[UPLOAD_NAMES]
         try:
-            if kind not in get_args(Kind):
-                raise ElscopeError(f"the kind {kind!r} is not auto, cell or module")
-            given = Layout.parse(str(layout)) if layout != "" else None
-            inspection = self.current.inspector.inspect(image, name=name, kind=cast(Kind, kind), layout=given)
+            inspection = _inspected(self.current.inspector, image, name, kind, layout)
         except ElscopeError as error:
-            context.response.status_code = HTTPStatus.UNPROCESSABLE_ENTITY  # BentoML prefers this one
-            return cast(Result, refusal(name, str(error), HTTPStatus.UNPROCESSABLE_ENTITY))
+            return _refused(context, name, error)
 
         result = inspection.result
         self.metrics.count(result)
-        mosaic = Mosaic.of(inspection) if pictures or report else None
-        if mosaic and pictures:
-            result.pictures = {key: as_base64(png) for key, png in pictures_of(inspection, mosaic).items()}
+        mosaics = [Mosaic.of(module) for module in inspection.modules if pictures or report]
+        if pictures:
+            result.pictures = {key: as_base64(png) for key, png in pictures_of(inspection, *mosaics).items()}
         if report:
-            result.report = module_section(inspection, mosaic, "m")
+            result.report = photo_section(inspection, mosaics, "m")
         return result
+
+    @bentoml.api
+    def compare(
+        self,
+        before: Path,
+        after: Path,
+        context: bentoml.Context,
+        kind: str = "auto",
+        layout: str | int = "",
+        report: bool = False,
+    ) -> Comparison:
+        """What has changed between two photos of one module. `report` adds a piece of HTML."""
+        inspector, inspections = self.current.inspector, []
+        for image, name in zip((before, after), context.request.scope[UPLOAD_NAMES], strict=True):
+            try:
+                inspections.append(_inspected(inspector, image, name, kind, layout))
+            except ElscopeError as error:
+                return _refused(context, name, error)
+        comparison = compare(*inspections)
+        if report:
+            comparison.report = pair_section(comparison, inspections[0], inspections[1], "m", compact=False)
+        return comparison
+
+
+def _inspected(inspector: Inspector, image: Path, name: str, kind: str, layout: str | int) -> Inspection:
+    if kind not in get_args(Kind):
+        raise ElscopeError(f"the kind {kind!r} is not auto, cell or module")
+    given = Layout.parse(str(layout)) if layout != "" else None
+    return inspector.inspect(image, name=name, kind=cast(Kind, kind), layout=given)
+
+
+def _refused(context: bentoml.Context, name: str, error: ElscopeError) -> Any:
+    context.response.status_code = HTTPStatus.UNPROCESSABLE_ENTITY  # BentoML prefers this one
+    return refusal(name, str(error), HTTPStatus.UNPROCESSABLE_ENTITY)
 
 
 Elscope.add_asgi_middleware(RequestGuard)  # type: ignore[attr-defined]

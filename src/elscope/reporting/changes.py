@@ -1,0 +1,68 @@
+"""Compare pairs of photos into one folder: changes.jsonl, and a report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from elscope.errors import ElscopeError, ImageError
+from elscope.files import digest
+from elscope.imaging.folders import ImageFile
+from elscope.imaging.grid import Layout
+from elscope.imaging.grid.locate import Kind
+from elscope.inspection.comparison import Comparison, compare
+from elscope.inspection.inspector import Inspector
+from elscope.reporting.report import HtmlReport
+from elscope.reporting.sections import pair_section
+from elscope.threads import overlapped
+
+Pair = tuple[ImageFile | None, ImageFile | None]
+
+
+def paired(before: list[ImageFile], after: list[ImageFile]) -> list[Pair]:
+    """By name, whatever its case and suffix. A photo without a partner has None."""
+    earlier, later = map(_by_name, (before, after))
+    return [(earlier.get(name), later.get(name)) for name in later | earlier]
+
+
+@dataclass(frozen=True)
+class Changes:
+    out: Path
+    kind: Kind
+    layout: Layout | None
+    paged: bool
+
+    def run(self, inspector: Inspector, pairs: Sequence[Pair]) -> Iterator[Comparison]:
+        """Yields each comparison once it is on disk. The report follows the last."""
+        entries = []
+        with (
+            HtmlReport.opened(self.out, paged=self.paged) as report,
+            (self.out / "changes.jsonl").open("w", encoding="utf-8", buffering=1) as lines,
+        ):
+            for comparison, key, section in overlapped(lambda pair: self._compare(inspector, pair), pairs):
+                lines.write(comparison.model_dump_json() + "\n")
+                link = f"{report.add(key, comparison.after, section, {})}#{key}" if section else ""
+                entries.append((comparison, key, link))
+                yield comparison
+            entries.sort(key=lambda entry: (entry[0].error is None, -len(entry[0].changed)))
+            report.write("changes.html", [key for _, key, _ in entries], entries=entries)
+
+    def _compare(self, inspector: Inspector, pair: Pair) -> tuple[Comparison, str, str]:
+        before, after = (image.name if image else "" for image in pair)
+        key, inspections = f"p{digest([before, after])}", []
+        for image, when in zip(pair, ("earlier", "later"), strict=True):
+            try:
+                if image is None:
+                    raise ImageError("there is none of this name")
+                inspections.append(inspector.inspect(image.path, name=image.name, kind=self.kind, layout=self.layout))
+            except ImageError as error:
+                return Comparison(before=before, after=after, error=f"the {when} photo: {error}"), key, ""
+        comparison = compare(*inspections)
+        return comparison, key, pair_section(comparison, inspections[0], inspections[1], key, compact=self.paged)
+
+
+def _by_name(images: list[ImageFile]) -> dict[str, ImageFile]:
+    named: dict[str, ImageFile] = {}
+    for image in images:
+        if (first := named.setdefault(str(PurePosixPath(image.name).with_suffix("")).casefold(), image)) != image:
+            raise ElscopeError(f"{first.path} and {image.path} have one name, so neither can be paired")
+    return named
