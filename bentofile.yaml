@@ -10,12 +10,16 @@ python:
   is_src_layout: true
   lock_packages: false  # a lock would record the addresses of this machine's package indexes
   packages:
+    - imagecodecs>=2024.12
     - jinja2>=3.1
     - numpy>=2
     - opencv-python-headless>=4.11
     - openvino>=2026.5
     - pillow>=11
+    - pvlib>=0.11
     - pydantic>=2.12
     - pyyaml>=6
+    - rawpy>=0.24
     - scipy>=1.13
+    - tifffile>=2025.1
     - tqdm>=4.66

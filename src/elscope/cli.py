@@ -1,19 +1,21 @@
 """The `elscope` command's arguments. The handlers are in `commands`."""
 
 import argparse
+import io
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from elscope import __version__
-from elscope.commands import importing, inspecting, labelling, managing
+from elscope.commands import doctor, importing, inspecting, labelling, managing
 from elscope.commands.servers import LOOPBACK
+from elscope.data.importing.formats import FORMATS
 from elscope.errors import without_traceback
 
 _PROFILES = ["smoke", "default", "paper"]
 _KINDS = ["auto", "cell", "module"]
-_FORMATS = ["coco", "label-studio", "voc", "masks", "via", "table", "class-folders", "folder"]
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -25,6 +27,9 @@ def main(argv: list[str] | None = None) -> None:
     for add in (_add_inspecting, _add_importing, _add_labelling, _add_managing):
         add(commands)
     arguments = parser.parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):  # a name that the console's code page lacks must not end a batch
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     with without_traceback():
         arguments.handler(arguments)
 
@@ -33,22 +38,36 @@ def _add_inspecting(commands: Any) -> None:
     inspect = _command(commands, inspecting.inspect, "inspect images: results, tables, pictures and a report")
     inspect.add_argument("paths", nargs="*", type=Path, metavar="PATH", help="files or folders")
     inspect.add_argument("--example", action="store_true", help="inspect the drawn module that the package holds")
-    inspect.add_argument("--out", required=True, type=Path, metavar="DIR")
-    inspect.add_argument("--kind", choices=_KINDS, default="auto")
-    inspect.add_argument("--layout", metavar="ROWSxCOLS", help="the module's cells, such as 6x10")
     inspect.add_argument("--no-pictures", action="store_true")
+    inspect.add_argument("--table", type=Path, metavar="FILE", help="your own columns for each image, as CSV or Excel")
+    inspect.add_argument("--export", choices=["coco", "cvat", "yolo"], help="also write the findings as labels")
+
+    compare = _command(commands, inspecting.compare, "say what has changed between two photos of a module")
+    compare.add_argument("before", type=Path, metavar="BEFORE", help="a photo, or a folder")
+    compare.add_argument("after", type=Path, metavar="AFTER", help="the later one; folders pair by name")
+
+    for command in (inspect, compare):
+        command.add_argument("--out", required=True, type=Path, metavar="DIR")
+        command.add_argument("--kind", choices=_KINDS, default="auto")
+        command.add_argument("--layout", metavar="ROWSxCOLS", help="the module's cells, such as 6x10")
+        command.add_argument("--report", choices=["single", "pages"], help="default: one file for up to 20 photos")
 
     serve = _command(commands, inspecting.serve, "serve the champions: POST /predict, and a page at /")
     serve.add_argument("--port", type=int, default=3000)
     serve.add_argument("--host", default=LOOPBACK)
 
-    for command in (inspect, serve):
+    for command in (inspect, compare, serve):
         command.add_argument("--models", type=Path, metavar="DIR", help="default: models, or else the starter")
         command.add_argument("--settings", type=Path, metavar="FILE", help="default: inspection.yaml, if present")
 
-    calibrate = _command(commands, inspecting.calibrate, "measure a lens on checkerboard photos")
+    check = _command(commands, doctor.doctor, "show versions, device, model and speed, for a bug report")
+    check.add_argument("--models", type=Path, metavar="DIR")
+
+    calibrate = _command(commands, inspecting.calibrate, "measure a lens on photos of a checkerboard or a circle grid")
     calibrate.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
-    calibrate.add_argument("--board", required=True, metavar="ROWSxCOLS", help="the board's inner corners")
+    calibrate.add_argument(
+        "--board", required=True, metavar="ROWSxCOLS", help="the board's inner corners, or its circles"
+    )
     calibrate.add_argument("--out", type=Path, default=Path("lens.json"), metavar="FILE")
 
 
@@ -56,6 +75,7 @@ def _add_importing(commands: Any) -> None:
     data = _group(commands, "data", "bring your own images and labels")
     check = _command(data, importing.check, "say what PATH holds and what is wrong with it; changes nothing")
     check.add_argument("--json", action="store_true")
+    check.add_argument("--pictures", type=Path, metavar="DIR", help="draw contact sheets of the labels and masks")
     add = _command(data, importing.add, "check PATH, add it to a data set, and version that with DVC")
     add.add_argument("--name", required=True, help="of the data set, new or existing")
     add.add_argument("--skip-bad", action="store_true", help="leave out the images that have errors")
@@ -66,9 +86,9 @@ def _add_importing(commands: Any) -> None:
     fetch.add_argument("--from", dest="source", metavar="FOLDER|URL", help="default: its public repository")
     for command in (check, add):
         option = command.add_argument
-        option("path", type=Path, metavar="PATH", help="a folder, or a file of labels")
+        option("path", type=Path, metavar="PATH", help="a folder, a zip file, or a file of labels")
         option("--images", type=Path, metavar="DIR", help="where the images are, if not with the labels")
-        option("--format", choices=_FORMATS, help="default: recognised")
+        option("--format", choices=list(FORMATS), help="default: recognised")
         option("--classes", type=Path, metavar="FILE", help="names the values or colours of masks")
         option(
             "--map", action="append", type=_pair, default=[], metavar="NAME=CLASS", help="CLASS may be good or ignore"
@@ -79,6 +99,7 @@ def _add_importing(commands: Any) -> None:
         option("--module-pattern", type=_pattern, metavar="REGEX", help="its first group finds the module in a path")
         option("--split", choices=["module", "official"], default="module")
         option("--boxes", choices=["masks", "classes"], default="masks", help="fill boxes, or only note their classes")
+        option("--line-width", type=_width, metavar="PIXELS", help="of cracks that are drawn as lines")
         option("--origin", choices=["human", "silver"], help="silver where a model drew the masks")
 
 
@@ -134,6 +155,12 @@ def _pattern(text: str) -> str:
         return re.compile(text).pattern
     except re.error as error:
         raise argparse.ArgumentTypeError(f"{text!r} is no regular expression: {error}") from None
+
+
+def _width(text: str) -> int:
+    if not 0 < _count(text) <= 1000:
+        raise argparse.ArgumentTypeError(f"{text!r} is not from 1 to 1000")
+    return int(text)
 
 
 def _count(text: str) -> int:

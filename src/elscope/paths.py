@@ -13,6 +13,7 @@ SUMMARY_PLOT = Path("reports/label_efficiency.png")
 SERVED_SCORES = Path("reports/served.json")
 MODELS = Path("models")
 PROMOTION_LOG = Path("tracking/promotion.txt")
+EXAMPLE = Path(__file__).with_name("example.jpg")  # a drawn module, in the package
 
 
 def run_folder(task: str, method: str, fraction: str, seed: str) -> Path:

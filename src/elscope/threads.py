@@ -1,11 +1,14 @@
 """Keep every core busy."""
 
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 from elscope.progress import with_progress
@@ -13,11 +16,21 @@ from elscope.progress import with_progress
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+CORES = "ELSCOPE_CORES"  # the variable that gives a process its share of the machine
 _POOL = "elscope-cores"
+# Microseconds of CPU time, and the period in which a container gets them: cgroup v2, then v1.
+_QUOTAS = [["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]]
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+    if (given := os.environ.get(CORES, "")).isdecimal():
+        return max(1, int(given))
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in _QUOTAS:
+        with suppress(OSError, ValueError):  # without a limit, the quota is "max" or -1
+            quota, period = (int(word) for name in files for word in (cgroup / name).read_text().split())
+            return min(count, math.ceil(quota / period)) if quota > 0 else count
+    return count
 
 
 def on_all_cores(work: Callable[[Item], Outcome], items: Iterable[Item], title: str = "") -> list[Outcome]:

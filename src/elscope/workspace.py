@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from ruamel.yaml import YAML
+from ruamel.yaml import YAML, CommentedMap, CommentedSeq
 
 from elscope.config import TASKS, Params, load_params
 from elscope.errors import ElscopeError, explain
@@ -55,7 +55,7 @@ def create_workspace(folder: Path) -> None:
 
 
 def upgrade_workspace() -> list[str]:
-    """Take up this release's stages and flows. Returns a line for each change. params.yaml stays as it is."""
+    """Take up this release's stages and flows. Returns a line for each change. params.yaml keeps its meaning."""
     if Path("src/elscope").is_dir():
         raise ElscopeError("this is a checkout of elscope, which `git pull` brings up to date")
     changes = []
@@ -69,7 +69,10 @@ def upgrade_workspace() -> list[str]:
             shutil.copyfile(path, earlier)
             changes.append(f"{name} is replaced. Your earlier one is {earlier}.")
         write_text(path, text)
-    return changes
+    # The stages name these keys one by one, so DVC needs each to be there.
+    written, meant = YAML().load(path := Path("params.yaml"))["classifier"], load_params().classifier
+    missing = {f"classifier.{key}": value for key, value in meant.model_dump(mode="json").items() if key not in written}
+    return changes + set_params(path, missing, even_defaults=True)
 
 
 def watch_datasets(pipeline: Path = Path("dvc.yaml")) -> None:
@@ -116,7 +119,7 @@ def widen_sweep(path: Path, fractions: list[float], seeds: list[int]) -> list[st
     return set_params(path, wanted)
 
 
-def set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
+def set_params(path: Path, wanted: dict[str, Any], *, even_defaults: bool = False) -> list[str]:
     """Keeps the comments and the layout. If the result is not valid, the file stays as it was."""
     yaml = YAML()
     yaml.width = 200
@@ -129,12 +132,9 @@ def set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
         for parent in parents:
             section, default = section.setdefault(parent, default[parent]), default[parent]
         present = section.get(leaf, default[leaf])
-        if present != value:
+        if present != value or even_defaults:
             changes.append(f"{key}: {present} -> {value}")
-            if isinstance(value, list):
-                section[leaf][:] = value
-            else:
-                section[leaf] = value
+            section[leaf] = _on_one_line(value)
     try:
         Params.model_validate(params)
     except ValidationError as error:
@@ -143,6 +143,13 @@ def set_params(path: Path, wanted: dict[str, Any]) -> list[str]:
         with replacing(path) as draft:
             yaml.dump(params, draft)
     return changes
+
+
+def _on_one_line(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        value = (CommentedSeq if isinstance(value, list) else CommentedMap)(value)
+        value.fa.set_flow_style()
+    return value
 
 
 def _pipeline_files() -> dict[str, str]:

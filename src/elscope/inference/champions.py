@@ -8,6 +8,7 @@ from elscope.errors import ElscopeError
 from elscope.files import Stored
 from elscope.inference.drift import DriftModel
 from elscope.inference.model import ONNX_FILE, Calibration, Model
+from elscope.inference.precision import load_checked
 
 INDEX_FILE = "champions.json"
 STARTER = "starter"  # its profile, and its version in a result
@@ -34,12 +35,16 @@ class Champions(Stored):
     thresholds: dict[str, float]
     calibration: Calibration
     familiarity: DriftModel | None = None
-    full_precision: bool = False  # true unless bfloat16 was seen to keep the val score
+    precisions: dict[str, bool] | None = (
+        None  # those below float32 that were tried, and whether each kept the val score
+    )
+    full_precision: bool = False  # where a file has no `precisions`: true unless bfloat16 kept it
 
     def load(self, models: Path) -> tuple[Model, Model]:
         """The classifier and the segmenter, which are one object where one network does both jobs."""
         folders = self.classifier.folder, self.segmenter.folder
-        loaded = {name: Model(models / name, full_precision=self.full_precision) for name in set(folders)}
+        checked = {"bf16": not self.full_precision} if self.precisions is None else self.precisions
+        loaded = {name: load_checked(models / name, checked) for name in set(folders)}
         return loaded[folders[0]], loaded[folders[1]]
 
     @property

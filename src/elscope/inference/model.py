@@ -67,11 +67,11 @@ class Model:
 
     def __init__(self, folder: Path, *, full_precision: bool = False) -> None:
         self.spec = ModelSpec.read(folder / SPEC_FILE)
-        self._run = load_runtime(folder / ONNX_FILE, self.spec.size, full_precision=full_precision)
+        self.runtime = load_runtime(folder / ONNX_FILE, self.spec.size, full_precision=full_precision)
 
     def __call__(self, prepared: np.ndarray) -> np.ndarray:
         return self.outputs(prepared)[0]
 
     def outputs(self, prepared: np.ndarray) -> list[np.ndarray]:
         """For one prepared cell: a segmenter's probabilities (classes, H, W), a classifier's logits, or both."""
-        return self._run(prepared[None, None] / np.float32(255))
+        return self.runtime(prepared[None, None] / np.float32(255))

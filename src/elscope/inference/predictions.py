@@ -11,6 +11,7 @@ from elscope.inference.masks import Component, area_fractions, find_components, 
 from elscope.inference.model import Model, ModelSpec, sigmoid
 
 CRACK, INACTIVE = "crack", "inactive"  # the two classes that grading knows by name
+BUSBAR = "busbar"
 
 _STRONGEST_PRIOR = 3.0  # so that a sure classifier neither hides a clear crack nor lets every smudge through
 

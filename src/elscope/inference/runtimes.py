@@ -2,13 +2,13 @@
 
 import os
 import queue
+import sys
 import threading
-from collections.abc import Callable
 from concurrent.futures import Future
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,16 +16,26 @@ from elscope.errors import ElscopeError
 from elscope.threads import cores
 
 Outputs = list[np.ndarray]
-Runtime = Callable[[np.ndarray], Outputs]  # from one image (1, 1, size, size); for many threads
+FULL_PRECISION = "f32"
 
 _OPENVINO_SETUP = threading.Lock()
 _CUDA = "CUDAExecutionProvider"
 
 
+class Runtime(Protocol):
+    device: str
+    precision: str  # that it really computes in: f32, bf16, f16 or tf32
+
+    def __call__(self, image: np.ndarray) -> Outputs:
+        """From one image (1, 1, size, size). For many threads."""
+
+
 def load_runtime(path: Path, size: int, *, full_precision: bool) -> Runtime:
-    """ELSCOPE_RUNTIME chooses. Unset, it is ONNX Runtime where that has CUDA."""
-    name = os.environ.get("ELSCOPE_RUNTIME") or ("onnxruntime" if _has_cuda() else "openvino")
-    if name == "openvino":
+    """ELSCOPE_RUNTIME chooses. Unset, it is ONNX Runtime where that gets a GPU to work."""
+    name = os.environ.get("ELSCOPE_RUNTIME")
+    if not name and _has_cuda() and (on_gpu := OnnxRuntime(path, full_precision=full_precision)).device != "CPU":
+        return on_gpu
+    if name in (None, "", "openvino"):
         return OpenVino(path, size, full_precision=full_precision)
     if name == "onnxruntime" and find_spec("onnxruntime"):
         return OnnxRuntime(path, full_precision=full_precision)
@@ -41,6 +51,8 @@ class OpenVino:
         if full_precision:  # otherwise bfloat16, where the CPU has it
             options["INFERENCE_PRECISION_HINT"] = "f32"
         self._compiled = compile_onnx(path, size, options)
+        self.device = "CPU"
+        self.precision = self._compiled.get_property("INFERENCE_PRECISION_HINT").get_type_name()
         self._idle_requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # A process's first inference sets up OpenVINO's NumPy bindings, and deadlocks if two threads are in it.
         with _OPENVINO_SETUP:
@@ -66,11 +78,21 @@ class OnnxRuntime:
     def __init__(self, path: Path, *, full_precision: bool) -> None:
         import onnxruntime
 
-        cuda = [(_CUDA, {"use_tf32": int(not full_precision)})] if _has_cuda() else []
+        cuda = []
+        if _has_cuda():
+            onnxruntime.preload_dlls()  # finds the CUDA libraries that pip has installed
+            # The default search for the best convolution starts again with each new batch size.
+            cuda = [(_CUDA, {"use_tf32": int(not full_precision), "cudnn_conv_algo_search": "HEURISTIC"})]
         try:
             self._session = onnxruntime.InferenceSession(path, providers=[*cuda, "CPUExecutionProvider"])
         except Exception as error:  # its errors have no common class
             raise _unloadable(path, error) from None
+        self.device = "GPU" if _CUDA in self._session.get_providers() else "CPU"
+        self.precision = "tf32" if self.device == "GPU" and not full_precision else FULL_PRECISION
+        if cuda and self.device == "CPU":
+            print(
+                "warning: ONNX Runtime could not load CUDA, so the CPU is used. See `elscope doctor`.", file=sys.stderr
+            )
         self._most = 1 if self._session.get_inputs()[0].shape[0] == 1 else 64
         self._waiting: queue.SimpleQueue[tuple[np.ndarray, Future[Outputs]]] = queue.SimpleQueue()
         self._device = threading.Lock()

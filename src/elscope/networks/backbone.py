@@ -53,7 +53,7 @@ class GreyNetwork(nn.Module):
 
     def as_colour(self, images: Tensor) -> Tensor:
         colour = ((images - _MEAN) / _SPREAD).expand(-1, 3, -1, -1)
-        if self.training or not torch.onnx.is_in_onnx_export():
+        if images.device.type != "mps" and (self.training or not torch.onnx.is_in_onnx_export()):
             colour = colour.contiguous(memory_format=torch.channels_last)
         return colour
 

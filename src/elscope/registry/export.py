@@ -16,6 +16,7 @@ from elscope.evaluation.precision import holds_up
 from elscope.files import write_text
 from elscope.inference.champions import INDEX_FILE, STARTER, Champion, Champions
 from elscope.inference.drift import DriftModel, drift_features
+from elscope.inference.runtimes import FULL_PRECISION
 
 _CELLS_FOR_DRIFT = 2000
 
@@ -36,14 +37,17 @@ def export_champions(
 
     quick = {folder: Predictor(folder, full_precision=False) for folder in set(folders)}
     served = quick[folders[0]], quick[folders[1]]
-    if full_precision := not holds_up(CellPredictions.gather(val, *served, thresholds), exact, calibration):
+    precision, precisions = served[0].model.runtime.precision, {}
+    if precision != FULL_PRECISION:
+        precisions[precision] = holds_up(CellPredictions.gather(val, *served, thresholds), exact, calibration)
+    if not precisions.get(precision):
         served = classifier, segmenter
     Champions(
         classifier=chosen["classifier"],
         segmenter=chosen["segmenter"],
         thresholds=thresholds,
         calibration=calibration,
-        full_precision=full_precision,
+        precisions=precisions,
         familiarity=drift_model_of(cells.split("train")),
     ).write(paths.MODELS / INDEX_FILE)
     for stale in {path for task in TASKS for path in paths.MODELS.glob(f"*{task}-*")} - set(folders):

@@ -76,10 +76,14 @@ def comparison_page(client: MlflowClient) -> str:
     logged = {name for run in client.search_runs(ids, max_results=50) for name in run.data.metrics}
     columns = ["attributes.`Dataset`", "params.`method`", "params.`fraction`"]
     columns += [f"metrics.`{name}`" for name in _COMPARED if name in logged]
-    view = {"selectedColumns": ",".join(columns), "orderByKey": "metrics.`val_score`", "orderByAsc": "false"}
+    # The UI takes its columns from no address, but from a view that is saved as a tag of the experiment.
+    view = {"selectedColumns": columns, "orderByKey": "metrics.`val_score`", "orderByAsc": False}
+    for one in ids:
+        client.set_experiment_tag(one, "mlflow.sharedViewState.elscope", json.dumps(view))
     if len(ids) == 1:
-        return f"/#/experiments/{ids[0]}/runs?{urlencode(view)}"
-    return f"/#/compare-experiments/s?{urlencode({'experiments': json.dumps(ids, separators=(',', ':'))} | view)}"
+        return f"/#/experiments/{ids[0]}/runs?viewStateShareKey=elscope"
+    both = urlencode({"experiments": json.dumps(ids, separators=(",", ":")), "viewStateShareKey": "elscope"})
+    return f"/#/compare-experiments/s?{both}"
 
 
 class LiveLog:

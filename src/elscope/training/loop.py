@@ -21,7 +21,7 @@ from elscope.config import Training
 from elscope.errors import ElscopeError
 from elscope.files import write_bytes
 from elscope.progress import with_progress
-from elscope.training.hardware import loader_workers
+from elscope.training.hardware import loader_workers, memory_format
 
 History = list[dict[str, float]]
 # (student, teacher, batch, progress from 0 to 1) -> values to log, of which "loss" is minimised
@@ -47,7 +47,7 @@ def train(
 ) -> tuple[nn.Module, History]:
     """Train, or go on from `checkpoint`. Returns the teacher on the CPU, and the means of the logged values."""
     params = recipe.params
-    student = recipe.network.to(fabric.device, memory_format=torch.channels_last).train()  # type: ignore[call-overload]
+    student = recipe.network.to(fabric.device, memory_format=memory_format(fabric)).train()  # type: ignore[call-overload]
     teacher = copy.deepcopy(student).requires_grad_(False).eval()
     optimizer = _optimizer(student, params)
     parts = {"student": student, "teacher": teacher, "optimizer": optimizer}
