@@ -1,5 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
+# Without cached bytecode, every stage and every test would compile torch and MLflow anew, which triples its start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: repro starter study test quick lint
 

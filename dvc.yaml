@@ -14,6 +14,7 @@ stages:
       - src/elscope/data/starter_masks.py
       - src/elscope/data/synthetic/implanted_set.py
       - src/elscope/data/synthetic/implants.py
+      - src/elscope/imaging/camera_files.py
       - src/elscope/imaging/cell.py
       - src/elscope/imaging/read.py
       - src/elscope/inference/masks.py
@@ -33,6 +34,7 @@ stages:
       - src/elscope/data/splits.py
       - src/elscope/data/synthetic/implanted_set.py
       - src/elscope/data/synthetic/implants.py
+      - src/elscope/imaging/camera_files.py
       - src/elscope/imaging/cell.py
       - src/elscope/imaging/read.py
       - src/elscope/stages/implant.py
@@ -48,6 +50,7 @@ stages:
       - src/elscope/data/expectations.py
       - src/elscope/data/gate.py
       - src/elscope/data/manifest.py
+      - src/elscope/imaging/camera_files.py
       - src/elscope/imaging/cell.py
       - src/elscope/imaging/read.py
       - src/elscope/stages/validate.py
@@ -68,6 +71,7 @@ stages:
       - src/elscope/data/synthetic/degradations.py
       - src/elscope/data/synthetic/designs.py
       - src/elscope/data/synthetic/implants.py
+      - src/elscope/imaging/camera_files.py
       - src/elscope/imaging/cell.py
       - src/elscope/imaging/read.py
       - src/elscope/networks
@@ -116,6 +120,7 @@ stages:
       - src/elscope/evaluation/classes.py
       - src/elscope/evaluation/figures.py
       - src/elscope/evaluation/masks.py
+      - src/elscope/imaging/camera_files.py
       - src/elscope/imaging/cell.py
       - src/elscope/imaging/read.py
       - src/elscope/inference/masks.py
@@ -179,6 +184,7 @@ stages:
       - src/elscope/evaluation/classes.py
       - src/elscope/evaluation/figures.py
       - src/elscope/evaluation/masks.py
+      - src/elscope/imaging/camera_files.py
       - src/elscope/imaging/cell.py
       - src/elscope/imaging/read.py
       - src/elscope/inference/masks.py
@@ -209,6 +215,7 @@ stages:
         - src/elscope/data/manifest.py
         - src/elscope/data/synthetic/composed.py
         - src/elscope/evaluation/boxes.py
+        - src/elscope/imaging/camera_files.py
         - src/elscope/imaging/cell.py
         - src/elscope/imaging/read.py
         - src/elscope/inference/detector.py
@@ -218,6 +225,7 @@ stages:
         - src/elscope/registry/card.py
         - src/elscope/registry/publishing.py
         - src/elscope/stages/detector.py
+        - src/elscope/text.py
         - src/elscope/training/detection.py
         - src/elscope/training/detector_export.py
         - src/elscope/training/export.py
@@ -257,6 +265,7 @@ stages:
       - src/elscope/evaluation/intervals.py
       - src/elscope/evaluation/masks.py
       - src/elscope/evaluation/precision.py
+      - src/elscope/imaging/camera_files.py
       - src/elscope/imaging/cell.py
       - src/elscope/imaging/read.py
       - src/elscope/inference/champions.py

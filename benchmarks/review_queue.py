@@ -16,9 +16,8 @@ import pandas as pd
 from elscope.annotation.queue import appearance, ranked, uncertainty
 from elscope.config import load_params
 from elscope.data.elpv import packaged_elpv
-from elscope.evaluation.cells import CellPredictions, calibrate, for_each_image, score_cells
-from elscope.inference.model import Model, ModelSpec
-from elscope.inference.predictions import defect_logit
+from elscope.evaluation.cells import CellPredictions, Predictor, calibrate, for_each_image, score_cells
+from elscope.inference.model import ModelSpec
 from elscope.training.classifying import classifier_recipe
 from elscope.training.export import export
 from elscope.training.hardware import start_fabric
@@ -41,7 +40,7 @@ def learn(labelled, seed, *strategies):
         network, _ = train(recipe, fabric, Path(scratch, "state.pt"), lambda history: None)
         spec = ModelSpec(task="classifier", run_id="", size=SIZE, classes=["defective"])
         export(network, spec, Path(scratch), [np.full((SIZE, SIZE), 150, np.uint8)])
-        model = Model(Path(scratch))
+        model = Predictor(Path(scratch))
     evidence = {split: CellPredictions.gather(elpv.split(split), model) for split in ("val", "test")}
     calibration = calibrate(evidence["val"], small.miss_cost)
     scores = {split: score_cells(found, calibration).values["auroc"] for split, found in evidence.items()}
@@ -50,9 +49,7 @@ def learn(labelled, seed, *strategies):
         {"labels": len(cells), "picks": name, "seed": seed, "defective": defective} | scores for name in strategies
     )
     print(results[-1], flush=True)
-    return lambda: np.array(
-        for_each_image(pool, lambda cell: uncertainty([calibration.probability(defect_logit(model, cell), {})]))
-    )
+    return lambda: np.array([uncertainty([calibration.probability(found.logits[0], {})]) for found in model(pool)])
 
 
 for seed in SEEDS:

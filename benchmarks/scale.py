@@ -51,7 +51,7 @@ def data_and_an_epoch(scratch, count):
     write_cells(scratch / "cells", count)
     create_workspace(lab := scratch / "lab")
     measure(f"{count} cells, data add", [*ELSCOPE, "data", "add", scratch / "cells/labels.csv", "--name", "many"], lab)
-    set_params(lab / "params.yaml", {"data.name": "many"})
+    set_params(lab / "params.yaml", {"data.name": "many", "data.starter": False})
     for stage in ("ingest", "implant", "validate"):
         measure(f"{count} cells, {stage}", [*STAGE, stage], lab)
     steps = len(Manifest.read(lab / "data/cells").split("train")) // 12  # the real cells of a batch

@@ -1,4 +1,4 @@
-"""Inspection against what a user would otherwise write, side by side. In a trained workspace:
+"""Inspection against what a user would otherwise write, side by side:
 
 python benchmarks/speed.py MODULE_PHOTO
 """
@@ -16,13 +16,17 @@ import httpx
 import numpy as np
 import psutil
 
+from elscope.data.elpv import packaged_elpv
 from elscope.imaging.cell import prepare
+from elscope.imaging.folders import ImageFile
 from elscope.imaging.read import read_image
+from elscope.inference.champions import Champions
 from elscope.inspection.inspector import Inspector
-from elscope.threads import overlapped
+from elscope.reporting.batch import Batch
+from elscope.threads import on_all_cores, overlapped
 
 ELSCOPE = Path(sys.executable).with_name("elscope")
-photo, cells = Path(sys.argv[1]), sorted(Path("data/cells/images").iterdir())[::5]
+photo, cells = Path(sys.argv[1]), packaged_elpv().paths()[::8]
 
 
 def seconds(work, repeats=7):
@@ -78,12 +82,25 @@ def eager_cells_per_second(size):
 print(f"{os.cpu_count()} cores\n--help: {command('--help'):.2f} s")
 with tempfile.TemporaryDirectory() as out:
     print(f"one cell from a cold start: {command('inspect', cells[0], '--out', out):.2f} s")
-print("the module through HTTP: {:.2f} s; the service holds {:.2f} GB".format(*over_http()))
+through_http, memory = over_http()
 
 inspector = Inspector()
-ours = len(cells) / seconds(
-    lambda: list(overlapped(lambda path: inspector.inspect(path, kind="cell").result, cells)), 3
+eager = eager_cells_per_second(256)
+count = len(inspector.inspect(photo).result.cells)
+print(f"{inspector.device}; the papers' networks in eager torch: {eager:.1f} cells per second")
+print(f"the module through HTTP: {through_http:.2f} s, {count / eager / through_http:.1f} times; {memory:.2f} GB held")
+ours = len(cells) / seconds(lambda: list(overlapped(lambda path: inspector.inspect(path, kind="cell"), cells)), 3)
+print(f"cells per second, from files: {ours:.0f}, {ours / eager:.1f} times")
+
+model, prepared = Champions.of(inspector.folder).load(inspector.folder)[1], prepare(read_image(cells[0]), 256)
+bare = 200 / seconds(lambda: on_all_cores(model.outputs, [prepared] * 200), 3)
+with tempfile.TemporaryDirectory() as out:
+    photos = [ImageFile(photo, f"{number}.jpg") for number in range(8)]
+    without, with_pictures = (
+        seconds(lambda drawn=drawn: list(Batch(Path(out), pictures=drawn, paged=True).run(inspector, photos)), 2) / 8
+        for drawn in (False, True)
+    )
+print(
+    f"a batch: {without:.2f} s for each module, {count / without / bare:.0%} of the bare runtime's {bare:.0f} cells/s"
 )
-eager = eager_cells_per_second(inspector._segmenter.spec.size)
-print(f"cells per second, from files: {ours:.0f}, against {eager:.1f} in eager torch: {ours / eager:.1f} times")
-print(f"modules per second: {12 / seconds(lambda: list(overlapped(inspector.inspect, [photo] * 12)), 1):.2f}")
+print(f"with pictures: {with_pictures:.2f} s, {with_pictures / without:.2f} times as long")

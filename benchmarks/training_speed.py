@@ -12,7 +12,7 @@ import torch
 
 from elscope import paths
 from elscope.config import load_params
-from elscope.data.manifest import Manifest
+from elscope.data.manifest import Manifest, with_masks
 from elscope.networks.depthwise import SubsampledConv2d
 from elscope.training.classifying import classifier_recipe
 from elscope.training.hardware import start_fabric
@@ -22,7 +22,7 @@ from elscope.training.segmenting import segmenter_recipe
 STEPS = 40
 params, cells, implanted = load_params(), Manifest.read(paths.CELLS), Manifest.read(paths.IMPLANTED)
 RECIPES = {
-    "segmenter": lambda: segmenter_recipe(cells, implanted, params.segmenter, None, 1, 0),
+    "segmenter": lambda: segmenter_recipe(cells, with_masks(cells, implanted), params.segmenter, None, 1, 0),
     "classifier": lambda: classifier_recipe(cells, implanted, params.classifier, None, 1, 0),
 }
 

@@ -33,7 +33,7 @@ def few_cells(tmp_path_factory):
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"trained", "untrained", "service", "page"} & set(item.fixturenames):
+        if {"trained", "untrained", "empty", "page"} & set(item.fixturenames):
             item.add_marker("slow")
     # One worker trains at once, while the other takes the tests that need not wait for that.
     items.sort(key=lambda item: "trained" not in item.fixturenames)

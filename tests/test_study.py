@@ -1,20 +1,22 @@
-"""The study's tables are those of its recorded runs."""
+"""The studies' tables are those of their recorded runs."""
 
+import re
 import shutil
 
-import pandas as pd
+import pytest
 
 from workspaces import CHECKOUT, Workspace
 
 
-def test_the_results_page_is_written_from_the_record(tmp_path):
+@pytest.mark.slow
+def test_the_page_is_written_from_the_record(tmp_path):
     docs = shutil.copytree(CHECKOUT / "docs", tmp_path / "docs")
-    write = ["python", CHECKOUT / "benchmarks/study", "--write"]
-    Workspace(tmp_path).run(*write)
-    assert (docs / "results.md").read_text() == (CHECKOUT / "docs/results.md").read_text()
+    page = docs / "studies.md"
 
-    runs = pd.read_csv(docs / "study.csv")
-    runs.loc[runs["name"] == "classification-supervised-0.05-0", "val_auroc"] = 0.1234
-    runs.to_csv(docs / "study.csv", index=False)
-    Workspace(tmp_path).run(*write)
-    assert "| 0.123 |" in (docs / "results.md").read_text()
+    def write():
+        Workspace(tmp_path).run("python", CHECKOUT / "benchmarks/study", "--write")
+        Workspace(tmp_path).run("python", CHECKOUT / "benchmarks/few_labels/summary.py")
+        return page.read_text()
+
+    page.write_text(re.sub(r"(?m)^(\| (5%|Both|Unseen).*)0", r"\g<1>1", page.read_text()))
+    assert page.read_text() != (CHECKOUT / "docs/studies.md").read_text() == write()

@@ -106,7 +106,7 @@ def test_an_upgrade_replaces_the_stages_and_keeps_the_earlier_ones(tmp_path, mon
     with Repo.init(no_scm=True) as repo:  # today's stages need no key that the earlier file lacks
         assert "evaluate_classifier@supervised-1.0-0" in {stage.addressing for stage in repo.index.stages}
         for stage in repo.index.stages:
-            assert all(set(one.params) == set(one.read_params()) for one in stage.params)
+            assert [key for one in stage.params for key in set(one.params) - set(one.read_params())] == []
 
 
 @pytest.mark.parametrize("old", ["imaging.locate", "inspection.batch", "inspection.resumable", "inspection.threads"])

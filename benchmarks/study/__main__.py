@@ -1,6 +1,6 @@
-"""The label-efficiency study. `make study` runs it, and goes on where it stopped.
+"""The study of the classifiers. `make study` runs it, and goes on where it stopped.
 
-python benchmarks/study [PART ...]    train what is missing, then write the tables and the plot
+python benchmarks/study [PART ...]    train what is missing, then write the tables
 python benchmarks/study --write       only write them, from docs/study.csv
 """
 
@@ -12,7 +12,7 @@ from elscope.errors import without_traceback
 from plan import trials
 from writing import write_results
 
-RECORD, PAGE, PLOT = (Path("docs", name) for name in ("study.csv", "results.md", "study.png"))
+RECORD, PAGE = Path("docs/study.csv"), Path("docs/studies.md")
 
 parser = argparse.ArgumentParser(description="Run the study.")
 parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
@@ -27,4 +27,4 @@ with without_traceback():
         from running import run_all
 
         run_all([trial for part in arguments.parts or known for trial in trials() if trial.part == part], RECORD)
-    write_results(RECORD, PAGE, PLOT)
+    write_results(RECORD, PAGE)

@@ -5,12 +5,10 @@ from dataclasses import dataclass, field
 from elscope.workspace import preset, profile
 
 FRACTIONS = (0.05, 0.1, 0.2, 1.0)
-SEGMENTERS = ("supervised", "pvs3", "unimatch")
 CLASSIFIERS = ("supervised", "mean_teacher")
-SEEDS_AT_20 = (0, 1, 2)
 
 # So that it all fits 2 cores. Runs that are compared share one of these.
-SHORT_SEGMENTER = {"segmenter.crop": 128, "segmenter.training.steps": 600, "segmenter.training.ema": 0.98}
+SHORT_SEGMENTER = {"segmenter.training.steps": 600, "segmenter.training.cell_head": None}
 SHORT_CLASSIFIER = {"classifier.size": 192, "classifier.training.steps": 400, "classifier.training.ema": 0.98}
 LITE0 = {"name": "efficientnet_lite0", "weights": "imagenet", "frozen_convolutions": 9, "frozen_depthwise": True}
 # EfficientNet-Lite0 has the only weights that need no hub, so its partner starts from none.
@@ -41,28 +39,22 @@ class Trial:
         return "-".join(map(str, words))
 
 
+# It lends a classifier its encoder, and stands beside the full-size ones at inspection.
+SEGMENTER = Trial("segmenter", "", "segmenter", SHORT_SEGMENTER, fraction=0.2)
+
+
 def trials():
     """In the order of training: a later one may start from an earlier one's weights."""
-    for fraction, seed in [(fraction, 0) for fraction in FRACTIONS] + [(0.2, seed) for seed in SEEDS_AT_20[1:]]:
-        for method in SEGMENTERS:
-            yield Trial("segmentation", "", "segmenter", SHORT_SEGMENTER, method, fraction, seed)
+    yield SEGMENTER
     for fraction in FRACTIONS:
         for method in CLASSIFIERS:
             yield Trial("classification", "", "classifier", SHORT_CLASSIFIER, method, fraction)
-
-    def pvs3(variant, **changes):
-        changes = SHORT_SEGMENTER | {f"methods.pvs3.{key}": value for key, value in changes.items()}
-        return Trial("consistency", variant, "segmenter", changes, "pvs3", 0.2)
-
-    yield pvs3("MSE", consistency="mse")
-    for positive, negative in [(0.0, 0.0), (0.2, 0.4), (0.6, 0.0)]:  # from the paper's table 7
-        yield pvs3(f"SemiCE {positive}, {negative}", positive_threshold=positive, negative_threshold=negative)
 
     def classifier(part, variant, base, fraction=1.0, **changes):
         changes = base | {f"classifier.{key.replace('__', '.')}": value for key, value in changes.items()}
         return Trial(part, variant, "classifier", changes, fraction=fraction)
 
-    encoder = f"runs/study/{Trial('segmentation', '', 'segmenter', fraction=0.2).name}/weights.safetensors"
+    encoder = f"runs/study/{SEGMENTER.name}/weights.safetensors"
     yield classifier("starts", "Implanted defects first", SHORT_CLASSIFIER, 0.2, implants_first=0.25)
     yield classifier("starts", "Encoder of a segmenter", SHORT_CLASSIFIER, 0.2, encoder_from=encoder)
 

@@ -14,14 +14,17 @@ from elscope import paths
 from elscope.config import Params, load_params
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest
-from elscope.evaluation.cells import CellPredictions
+from elscope.evaluation.cells import CellPredictions, Predictor
 from elscope.evaluation.intervals import auroc_with_interval, bootstrap
 from elscope.files import write_text
 from elscope.inference.champions import INDEX_FILE, Champion, Champions
 from elscope.inference.model import Calibration, Model
 from elscope.inspection.inspector import Inspector
+from elscope.registry.evaluating import evaluate_run
 from elscope.registry.record import RunRecord
-from elscope.stages.train import Trainer
+from elscope.training.trainer import Trainer
+
+from plan import SEGMENTER
 
 FOLDER = paths.RUNS / "study"
 
@@ -40,6 +43,7 @@ def run_all(trials, record):
             run = in_pipeline
         elif not run.is_done():
             trainer.complete(run)
+            evaluate_run(run.folder, trainer.cells, trainer.implanted, trainer.params)
         finished = RunRecord.of(run.folder / "model")
         if rows.get(trial.name, {}).get("id") != f"run-{finished.id}":
             rows[trial.name] = _row(trial, finished, run.folder / "model", trainer.cells)
@@ -49,6 +53,7 @@ def run_all(trials, record):
 def _changed(changes):
     values = load_params().model_dump(mode="json")
     values["hardware"]["devices"] = 1  # DDP would start the whole study again
+    values["sweep"]["classifier"]["methods"] = ["supervised"]
     for key, value in copy.deepcopy(changes).items():
         *parents, leaf = key.split(".")
         section = values
@@ -80,21 +85,11 @@ def _row(trial, record, model, cells):
     row |= {"id": f"run-{record.id}", "labelled": record.labelled_images, "seconds": round(record.seconds)}
     if trial.data == "few":
         return row | {"export_difference": record.export_difference, "served": _serve(model, cells)}
-    kept = (
-        "score",
-        "auroc",
-        "accuracy",
-        "fnr",
-        "fpr",
-        "balanced_error",
-        "implanted_miou",
-        "real_auroc",
-        "real_false_alarms",
-    )
+    kept = ("score", "auroc", "accuracy", "fnr", "fpr", "balanced_error")
     row |= {
         f"{split}_{name}": scores[name] for split, scores in record.metrics.items() for name in kept if name in scores
     }
-    return row | (_intervals(Model(model), cells, trial) if trial.task == "classifier" else {})
+    return row | (_intervals(Predictor(model), cells, trial) if trial.task == "classifier" else {})
 
 
 def _intervals(classifier, cells, trial):
@@ -116,7 +111,7 @@ def _serve(model, cells):
     """Inspect a cell with the model as a champion, beside a small run of the other task. Returns the verdict."""
     folders = {
         "classifier": FOLDER / "classification-supervised-1.0-0/model",
-        "segmenter": FOLDER / "segmentation-supervised-1.0-0/model",
+        "segmenter": FOLDER / SEGMENTER.name / "model",
     }
     folders[RunRecord.of(model).task] = model
     named = {

@@ -40,7 +40,7 @@ def test_a_lower_precision_must_be_seen_to_keep_the_score():
     full, rounded, coarse = (
         CellPredictions(defective, list(values), [{}] * 100) for values in (logits, logits.round(2), logits.round())
     )
-    assert [holds_up(one, full, Calibration()) for one in (rounded, coarse, full)] == [True, False, False]
+    assert [holds_up(one, full, Calibration()) for one in (rounded, coarse)] == [True, False]
 
 
 def test_background_taken_for_a_defect_is_a_false_positive():

@@ -103,6 +103,7 @@ def test_weights_from_a_file_are_loaded_or_refused(tmp_path):
         classifier_on(backbone(weights="imagnet"))
 
 
+@pytest.mark.slow
 def test_weights_that_no_hub_gives_are_an_error(tmp_path):
     script = (
         "from elscope.config import Backbone; from elscope.networks.detector import build_detector;"

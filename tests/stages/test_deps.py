@@ -22,9 +22,9 @@ BYSTANDERS = {
     "ingest": {"data.splits", "inference.champions"},
     "train": {"data.gate", "inference.champions", "inference.model"},
     "evaluate": {"data.gate", "registry.sweep"},
-    "detector": {"data.gate", "imaging.folders", "imaging.grid", "imaging.grid.locate", "registry.sweep"},
+    "detector": {"sheets", "data.gate", "imaging.folders", "imaging.grid", "imaging.grid.locate", "registry.sweep"},
     "summarise": {"data.gate", "registry.card"},
-    "promote": {"data.gate", "registry.card"},
+    "promote": {"data.gate", "inference.precision", "registry.card"},
 }
 
 

@@ -50,12 +50,13 @@ def test_dvc_shows_metrics_and_plots(trained, tmp_path):
 
 def test_the_ui_opens_on_a_table_that_compares_the_runs(trained, page):
     with trained.serving("elscope", "ui", ready="/health") as client:
-        page.set_viewport_size({"width": 2000, "height": 800})
+        page.set_viewport_size({"width": 3000, "height": 800})
         page.goto(f"{client.base_url}{comparison_page(trained.mlflow)}")
+        page.locator(".ag-root").get_by_text("fraction").first.wait_for()
         page.get_by_text("segmenter-pvs3-50%-seed0-smoke").first.wait_for()
         score = trained.read("runs/segmenter/pvs3-0.5-seed0/metrics.json")["val"]["score"]
         table = page.locator(".ag-root").inner_text()
-    assert all(text in table for text in ("method", "fraction", "val_score", "elpv", str(score)[:4]))
+    assert [text for text in ("method", "fraction", "val_score", "elpv", str(score)[:4]) if text not in table] == []
 
 
 def test_with_nothing_changed_nothing_runs(trained):
@@ -76,7 +77,7 @@ def test_an_experiment_trains_only_what_is_new_and_promotes_once_it_is_applied(w
     ]
     assert (len(workspace.runs()), versions()) == (3 + 2, 1)  # the run and its summary
     workspace.run("dvc", "exp", "apply", "half")
-    assert ran(workspace.run("dvc", "repro")) == ["promote"]
+    assert ran(workspace.run("dvc", "repro")) == ["summarise", "promote"]
     assert versions() == 2
 
 

@@ -63,6 +63,7 @@ def test_a_classifier_gets_no_implant_of_a_cell_whose_label_is_withheld(few_cell
     assert set() < hosts <= {example.image for example in real.examples} < set(few_cells.split("train").paths())
 
 
+@pytest.mark.slow
 def test_a_resumed_run_ends_exactly_like_an_unbroken_one(recipe, tmp_path, monkeypatch):
     def interrupt(history):
         if len(history) == 4:
