@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from elscope.workspace import profile
 
-STEPS = 600
+STEPS = 500
 # People's masks alone, from ImageNet's weights. The classifier is only there because a sweep needs one.
 COMMON = {
     "data.masks": ["human"],
@@ -20,7 +20,7 @@ METHODS = {
     "pvs3": ("pvs3", {}),
     "pvs3-published": ("pvs3", PUBLISHED),
     "unimatch": ("unimatch", {}),
-    "supervised-longer": ("supervised", {"segmenter.training.steps": 1500}),  # as long as a run with a teacher takes
+    "supervised-longer": ("supervised", {"segmenter.training.steps": 1100}),  # as long as a run with a teacher takes
     "pvs3-mse": ("pvs3", {"methods.pvs3.consistency": "mse"}),
     "pvs3-one-threshold": ("pvs3", {"methods.pvs3.positive_threshold": 0.6, "methods.pvs3.defect_threshold": None}),
     "pvs3-no-dice": ("pvs3", {"methods.pvs3.dice_weight": 0.0}),
@@ -39,11 +39,9 @@ class Trial(NamedTuple):
 
 def trials():
     """The most telling first."""
-    for seed in range(3):
-        for fraction in (0.05, 0.2, 1.0):
-            yield from (Trial(method, fraction, seed) for method in ("supervised", "pvs3"))
-    yield from (Trial(method, 0.1) for method in ("supervised", "pvs3"))
-    for fraction in (0.05, 0.2, 0.1, 1.0):
-        yield from (Trial(method, fraction) for method in ("pvs3-published", "unimatch"))
-    yield from (Trial(method, 0.05) for method in list(METHODS)[4:])
+    pair, others = ("supervised", "pvs3"), ("pvs3-published", "unimatch")
+    yield from (Trial(method, fraction, seed) for seed in range(3) for fraction in (0.05, 0.2, 1.0) for method in pair)
+    yield from (Trial(method, 0.1) for method in pair)
+    yield from (Trial(method, 0.05) for method in METHODS if method not in pair)
     yield from (Trial("supervised", 1.0, protocol="folders"), Trial("pvs3", 0.2, protocol="folders"))
+    yield from (Trial(method, fraction) for fraction in (0.2, 0.1, 1.0) for method in others)

@@ -167,8 +167,7 @@ def most_instructive(predictions: Tensor, candidates: int) -> Tensor:
     count = len(predictions) // candidates
     if candidates == 1:
         return torch.arange(count)
-    classes = torch.arange(1, predictions.shape[1], device=predictions.device).view(1, -1, 1, 1)
-    shown = (predictions.argmax(dim=1, keepdim=True) == classes).sum((2, 3)).log1p()
+    shown = (predictions[:, 1:] > 0.5).sum((2, 3)).log1p()
     worth = (shown / shown.sum(dim=0).clamp(min=1)).sum(dim=1)
     worth[torch.randperm(len(worth))[: round(count * (1 - _ON_DEFECT))]] = torch.inf
     return worth.topk(count).indices

@@ -23,6 +23,7 @@ from elscope.training.methods import method_for
 _ON_DEFECT = 0.7
 _DAMAGE_COUNTS = 3  # times as much as lesser marks, which are more common and decide no verdict
 _HEAVIEST = 10
+_PLENTY = 1000  # masks
 _MASKS_SAMPLED = 500
 
 
@@ -93,9 +94,13 @@ def _free_of_damage(labelled: Manifest, classes: list[str]) -> list[Example]:
 
 
 def _class_weights(masked: Manifest) -> Tensor | None:
-    """For real masks, a class that covers less than 2% of the pixels is weighted up towards that."""
+    """For real masks, a class that covers less than 2% of the pixels is weighted up towards that.
+
+    A network that has seen few defects finds too little. With plenty of masks, weights would only widen its outlines.
+    """
     if (masked.rows["mask_origin"] == "implanted").any():
         return None
     sample = map(read_mask, masked.thinned_to(_MASKS_SAMPLED).paths("mask"))
     shares = np.mean([np.bincount(mask.ravel(), minlength=IGNORE + 1) / mask.size for mask in sample], axis=0)
-    return torch.tensor(0.02 / shares.clip(0.02 / _HEAVIEST, 0.02), dtype=torch.float32)
+    heaviest = np.clip(_PLENTY / len(masked), 1, _HEAVIEST)
+    return torch.tensor(0.02 / shares.clip(0.02 / heaviest, 0.02), dtype=torch.float32)
