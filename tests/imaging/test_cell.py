@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope.imaging.cell import LEVEL, Orientation, prepare
+from elscope.imaging.cell import LEVEL, Orientation, percentile, prepare
 
 from samples import CRACKED, ELPV, pixels_of
 
@@ -31,3 +32,10 @@ def test_a_mask_comes_back_from_the_square_where_it_was(shape, turned):
     mask = np.random.default_rng(0).integers(4, size=shape, dtype=np.uint8)
     orientation = Orientation(*shape, turned)
     assert np.array_equal(orientation.from_square(orientation.to_square(mask, 96, is_mask=True)), mask)
+
+
+def test_the_quick_percentile_is_numpys():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        values, percent = rng.integers(0, 50, rng.integers(1, 20, 2)).astype(np.uint8), rng.choice([0, 1, 50, 95, 100])
+        assert percentile(values, percent) == pytest.approx(np.percentile(values, percent))

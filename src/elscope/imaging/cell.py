@@ -27,18 +27,20 @@ class Orientation:
         height, width = (self.width, self.height) if self.turned else (self.height, self.width)
         return _whole_times(width / height), _whole_times(height / width)
 
-    def to_square(self, pixels: np.ndarray, size: int, *, is_mask: bool = False) -> np.ndarray:
+    def one_copy(self, size: int) -> tuple[int, int]:
+        """Its height and width in the square."""
         down, across = self.copies
-        upright = pixels.T if self.turned else pixels
-        one = resize(upright, -(-size // down), -(-size // across), is_mask=is_mask)
-        return np.ascontiguousarray(np.tile(one, (down, across))[:size, :size])
+        return -(-size // down), -(-size // across)
+
+    def to_square(self, pixels: np.ndarray, size: int, *, is_mask: bool = False) -> np.ndarray:
+        one = resize(_transposed(pixels) if self.turned else pixels, *self.one_copy(size), is_mask=is_mask)
+        return np.ascontiguousarray(np.tile(one, self.copies)[:size, :size])
 
     def from_square(self, square: np.ndarray) -> np.ndarray:
         """The cell's part of a network's output, turned back. Its resolution stays the network's."""
-        down, across = self.copies
-        size = square.shape[-1]
-        one = square[..., : -(-size // down), : -(-size // across)]
-        return np.ascontiguousarray(one.swapaxes(-1, -2) if self.turned else one)
+        height, width = self.one_copy(max(square.shape[-2:]))
+        one = square[..., :height, :width]
+        return np.ascontiguousarray(_transposed(one) if self.turned else one)
 
 
 def prepare(cell: np.ndarray, size: int, orientation: Orientation | None = None) -> np.ndarray:
@@ -50,8 +52,16 @@ def prepare(cell: np.ndarray, size: int, orientation: Orientation | None = None)
 def normalise_exposure(pixels: np.ndarray) -> np.ndarray:
     """The picture as uint8, with its 95th percentile at `LEVEL`."""
     stride = max(2, min(pixels.shape) // 256)
-    bright = float(np.percentile(pixels[::stride, ::stride], 95))
+    bright = percentile(pixels[::stride, ::stride], 95)
     return cv2.convertScaleAbs(pixels, alpha=LEVEL / max(bright, 1e-6))
+
+
+def percentile(values: np.ndarray, percent: float) -> float:
+    """As NumPy's, in a fifth of the time, which counts where it is taken of every cell."""
+    below, rest = divmod(percent / 100 * (values.size - 1), 1)
+    upper = np.partition(values, int(below), axis=None)[int(below) :]
+    lower = float(upper[0])
+    return lower + rest * (float(upper[1:].min()) - lower) if rest else lower
 
 
 def resize(pixels: np.ndarray, height: int, width: int, *, is_mask: bool = False) -> np.ndarray:
@@ -65,7 +75,7 @@ def resize(pixels: np.ndarray, height: int, width: int, *, is_mask: bool = False
 def busbar_lean(cell: np.ndarray) -> float:
     """From -1 for clearly horizontal busbars to 1 for clearly vertical ones."""
     small = resize(cell.astype(np.float32, copy=False), 128, 128)
-    horizontal, vertical = (float(np.sort(line_darkness(view))[-6:].sum()) for view in (small, small.T))
+    horizontal, vertical = (float(np.sort(line_darkness(view))[-6:].sum()) for view in (small, _transposed(small)))
     return (vertical - horizontal) / (vertical + horizontal + 1e-9)
 
 
@@ -75,10 +85,17 @@ def line_darkness(cell: np.ndarray) -> np.ndarray:
     kernel = np.ones((height // 32 * 2 + 1, 1), np.uint8)
     inner = np.ascontiguousarray(cell[:, width // 10 : -(width // 10)], np.float32)
     darkness = cv2.morphologyEx(inner, cv2.MORPH_BLACKHAT, kernel).mean(axis=1)
-    darkness = np.maximum(darkness - np.median(darkness), 0)
+    darkness = np.maximum(darkness - percentile(darkness, 50), 0)
     darkness[: height // 12] = darkness[-(height // 12) :] = 0
     return darkness
 
 
+def _transposed(planes: np.ndarray) -> np.ndarray:
+    """OpenCV does it several times as fast as NumPy."""
+    if planes.dtype not in (np.uint8, np.float32):
+        return planes.swapaxes(-1, -2)
+    return cv2.transpose(planes) if planes.ndim == 2 else np.stack(list(map(cv2.transpose, planes)))
+
+
 def _whole_times(ratio: float) -> int:
-    return int(np.clip(np.floor(ratio + 0.4), 1, 4))
+    return min(max(int(ratio + 0.4), 1), 4)

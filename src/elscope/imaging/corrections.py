@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from elscope.errors import ElscopeError, ImageError
+from elscope.imaging.cell import percentile
 from elscope.imaging.read import read_counts
 
 _HOT = 0.3  # of the brightest other light: a lone pixel that far above all its neighbours is hot
@@ -70,10 +71,11 @@ def _frame(path: Path) -> np.ndarray:
 
 
 def _without_hot_pixels(counts: np.ndarray) -> np.ndarray:
-    counts = counts if counts.dtype in (np.uint8, np.uint16) else counts.astype(np.float32)
-    around = cv2.dilate(np.ascontiguousarray(counts), _NEIGHBOURS)
-    excess, limit = (
-        cv2.subtract(np.ascontiguousarray(counts), around),
-        _HOT * float(np.percentile(counts[::16, ::16], 99)),
+    counts = np.ascontiguousarray(counts, None if counts.dtype in (np.uint8, np.uint16) else np.float32)
+    around, limit = cv2.dilate(counts, _NEIGHBOURS), _HOT * percentile(counts[::16, ::16], 99)
+    excess = cv2.subtract(counts, around)
+    if not excess.max() > limit > 0:
+        return counts
+    return cv2.copyTo(
+        around, cv2.threshold(excess, limit, 1, cv2.THRESH_BINARY)[1].astype(np.uint8, copy=False), counts.copy()
     )
-    return np.where(excess > limit, around, counts) if excess.max() > limit > 0 else counts

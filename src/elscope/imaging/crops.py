@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from elscope.imaging.cell import Orientation, busbar_lean, resize
+from elscope.imaging.cell import Orientation, busbar_lean, percentile, resize
 from elscope.imaging.corrections import vignetting
 from elscope.imaging.grid import Grid
 from elscope.imaging.quality import gives_no_light
+from elscope.threads import on_all_cores
 
 _CELLS_THAT_VOTE = 15
 _THUMBNAIL = 128
@@ -26,26 +27,30 @@ class Crops:
 
 def cut_cells(photo: np.ndarray, grid: Grid, *, is_flat: bool = False) -> Crops:
     """Unless the photo `is_flat` already, its vignetting is estimated from the cells and taken out."""
+    if len(grid.planes) == 1:
+        is_whole = np.array_equal(grid.corners, Grid.of_whole(photo).corners)
+        cell = photo if is_whole else grid.planes[0].flatten(photo, grid.cell_shape)
+        return Crops([cell], np.array([float(not gives_no_light(cell))]), Orientation.of(cell), None)
     shape = grid.cell_shape
-    is_whole = np.array_equal(grid.corners, Grid.of_whole(photo).corners)
-    cells = [photo] if is_whole else [plane.flatten(photo, shape) for plane in grid.planes]
-    if len(cells) > 1:
-        black = min(_surround(photo, grid), 0.4 * float(np.percentile([cell.mean() for cell in cells], 90)))
-        cells = [np.maximum(cell - black, 0, out=cell) for cell in cells]
-    means = np.array([cell.mean() for cell in cells])
+    cells = on_all_cores(lambda plane: plane.flatten(photo, shape), grid.planes)
+    black = min(_surround(photo, grid), 0.4 * percentile(_means(cells), 90))
+    for cell in cells:
+        cv2.threshold(np.subtract(cell, black, out=cell), 0, 0, cv2.THRESH_TOZERO, cell)
     if not is_flat:
         distances = np.hypot(*(grid.corners.mean(axis=2).reshape(-1, 2) - np.divide(photo.shape[::-1], 2)).T)
-        passed = vignetting(means, distances)
-        cells, means = (
-            [cell if share == 1 else cell / np.float32(share) for cell, share in zip(cells, passed, strict=True)],
-            means / passed,
-        )
+        for cell, passed in zip(cells, vignetting(_means(cells), distances), strict=True):
+            cell *= np.float32(1 / passed)
     # With most of a module dark, the median of all cells would be a dark one.
-    lit = np.flatnonzero(means >= 0.3 * np.percentile(means, 90))
-    voters = [resize(cells[index], _THUMBNAIL, _THUMBNAIL) for index in lit[:: max(1, len(lit) // _CELLS_THAT_VOTE)]]
+    means = _means(cells)
+    lit = np.flatnonzero(means >= 0.3 * percentile(means, 90))
+    voting = lit[:: max(1, len(lit) // _CELLS_THAT_VOTE)]
+    voters = on_all_cores(lambda index: resize(cells[index], _THUMBNAIL, _THUMBNAIL), voting)
     turned = bool(np.median([busbar_lean(cell) for cell in voters]) > 0)
-    brightness = means / max(np.median(means[lit]), 1e-6) * (len(cells) > 1 or not gives_no_light(cells[0]))
-    return Crops(cells, brightness, Orientation(*shape, turned), _chamfers(voters))
+    return Crops(cells, means / max(percentile(means[lit], 50), 1e-6), Orientation(*shape, turned), _chamfers(voters))
+
+
+def _means(cells: list[np.ndarray]) -> np.ndarray:
+    return np.array([cv2.mean(cell)[0] for cell in cells])
 
 
 def _surround(photo: np.ndarray, grid: Grid) -> float:
@@ -62,7 +67,7 @@ def _chamfers(thumbnails: list[np.ndarray]) -> np.ndarray | None:
     """One cell's wide chamfer looks like a broken corner. The same in all cells is their shape."""
     if len(thumbnails) < 4:
         return None
-    typical = np.median([cell / max(np.median(cell), 1e-6) for cell in thumbnails], axis=0)
+    typical = np.sort([cell / max(percentile(cell, 50), 1e-6) for cell in thumbnails], axis=0)[len(thumbnails) // 2]
     from_corner = np.add.outer(np.arange(_THUMBNAIL), np.arange(_THUMBNAIL))
     chamfers = np.zeros(typical.shape, np.uint8)
     for corner in (np.s_[:, :], np.s_[::-1, :], np.s_[:, ::-1], np.s_[::-1, ::-1]):

@@ -1,12 +1,14 @@
 """Whether a photo can show cracks at all. benchmarks/photo_quality.py measures where they get lost."""
 
 from collections.abc import Iterator, Sequence
+from statistics import median
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from elscope.imaging.cell import LEVEL, normalise_exposure, resize
+from elscope.imaging.cell import LEVEL, normalise_exposure, percentile, resize
+from elscope.threads import on_all_cores
 
 FEWEST_PIXELS, MOST_BLUR, MOST_NOISE, MOST_CLIPPED = 70, 2.6, 0.03, 0.65
 
@@ -28,13 +30,13 @@ class Quality(NamedTuple):
         pixels = normalise_exposure(resize(cell, height, width)).astype(np.float32)
         ratio = (_steepest(pixels, _FINE) / max(_steepest(pixels, _COARSE), 1e-6)) ** 2
         variance = (_COARSE**2 - ratio * _FINE**2) / max(ratio - 1, 1e-3)
-        clipped = np.mean(cell[::2, ::2] >= 0.997 * np.percentile(cell[::2, ::2], 99))
+        clipped = np.mean(cell[::4, ::4] >= 0.997 * percentile(cell[::4, ::4], 99))
         return cls(float(np.sqrt(max(variance, 0))), _noise(pixels) / LEVEL, float(clipped))
 
 
 def flaws(cells: Sequence[np.ndarray]) -> Iterator[str]:
     """From a few lit cells of one photo."""
-    blur, noise, clipped = np.median(list(map(Quality.of, cells)), axis=0)
+    blur, noise, clipped = map(median, zip(*on_all_cores(Quality.of, cells), strict=True))
     if (pixels := max(cells[0].shape)) < FEWEST_PIXELS:
         yield f"a cell has only {pixels} pixels to its long side, which hides cracks: it needs {FEWEST_PIXELS} or more"
     elif blur > MOST_BLUR:
@@ -48,17 +50,18 @@ def flaws(cells: Sequence[np.ndarray]) -> Iterator[str]:
 def gives_no_light(cell: np.ndarray) -> bool:
     """For a cell on its own: it is nearly black, or its dim picture is all noise."""
     thumbnail = resize(cell, 24, 24)
-    darkest, median, brightest = np.percentile(thumbnail, [1, 50, 99])
-    return bool(brightest < _NO_LIGHT or (median < 0.45 and brightest - darkest <= _noise(cell)))
+    darkest, middle, brightest = (percentile(thumbnail, percent) for percent in (1, 50, 99))
+    return brightest < _NO_LIGHT or (middle < 0.45 and brightest - darkest <= _noise(cell))
 
 
 def _steepest(pixels: np.ndarray, sigma: float) -> float:
     smooth = cv2.GaussianBlur(pixels, (0, 0), sigma)
     # Averaged along the lines, noise cancels and busbars and edges stay.
-    slopes = [np.abs(np.diff(resize(view, len(view), 8), axis=0)) for view in (smooth, smooth.T)]
-    return max(float(np.median(np.sort(one, axis=0)[-2])) for one in slopes)
+    strips = resize(smooth, smooth.shape[0], 8), resize(smooth, 8, smooth.shape[1]).T
+    return max(percentile(np.sort(np.abs(np.diff(one, axis=0)), axis=0)[-2], 50) for one in strips)
 
 
 def _noise(pixels: np.ndarray) -> float:
     """Its standard deviation, from the differences that no line along a row or a column makes."""
-    return float(np.median(np.abs(np.diff(np.diff(pixels, axis=0), axis=1)[::2, ::2]))) / (2 * 0.6745)
+    across = pixels[:, 1::4] - pixels[:, :-1:4]
+    return percentile(np.abs(across[1::4] - across[:-1:4]), 50) / (2 * 0.6745)

@@ -1,5 +1,6 @@
 """From a segmenter's probabilities to a mask without specks, and what can be measured on it."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -27,14 +28,16 @@ def find_components(defect: np.ndarray, by_class: np.ndarray, outline_at: float)
     winners = flat[:, defective].argmax(axis=0)
     for winner in np.unique(winners):
         pixels = defective[winners == winner]
-        present = np.zeros(defect.shape, np.uint8)
-        present.flat[pixels] = 1
-        numbers = cv2.connectedComponents(present)[1].ravel()[pixels]
+        rows, cols = np.divmod(pixels, defect.shape[1])
+        rows, cols = rows - rows[0], cols - cols.min()  # only their bounding box is searched
+        present = np.zeros((rows[-1] + 1, cols.max() + 1), np.uint8)
+        present[rows, cols] = 1
+        numbers = cv2.connectedComponents(present)[1][rows, cols]
         for number in np.flatnonzero(np.bincount(numbers) >= speck):
             component = pixels[numbers == number]
             # Its surest part, a speck's worth, speaks for a component: a crack may fade along its length.
-            surest = np.clip(np.sort(flat[winner, component])[-speck], 1e-3, 1 - 1e-3)
-            yield Component(int(winner) + 1, component, float(np.log(surest / (1 - surest))))
+            surest = min(max(float(np.sort(flat[winner][component])[-speck]), 1e-3), 1 - 1e-3)
+            yield Component(int(winner) + 1, component, math.log(surest / (1 - surest)))
 
 
 def mask_of(components: Iterable[Component], shape: tuple[int, ...], thresholds: list[float]) -> np.ndarray:

@@ -8,6 +8,7 @@ from elscope.inspection.isolation import busbar_rows, isolable
 from elscope.inspection.power import Wiring, dead_share, power_loss
 from elscope.inspection.result import Cell, PowerLoss
 from elscope.inspection.settings import ModuleSettings
+from elscope.threads import on_all_cores
 
 _CELLS_THAT_VOTE = 12
 
@@ -24,10 +25,13 @@ def add_isolable_areas(cells: list[Cell], found: list[Segmentation], crops: Crop
         [upright(crops.cells[index]) for index in voters],
         [upright(found[index].features[BUSBAR]) for index in voters if BUSBAR in found[index].features],
     )
-    for index in cracked:
+
+    def add(index: int) -> None:
         cracks, inactive = (upright(found[index].mask) == classes.index(name) + 1 for name in (CRACK, INACTIVE))
         share = round(float(isolable(cracks, inactive, busbars).mean()), 6)
         cells[index].isolable_area_fraction = share if busbars.any() else None
+
+    on_all_cores(add, cracked)
 
 
 def estimate_loss(
