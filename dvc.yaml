@@ -276,6 +276,7 @@ stages:
       - src/elscope/inference/runtimes.py
       - src/elscope/registry/export.py
       - src/elscope/registry/promotion.py
+      - src/elscope/registry/quantisation.py
       - src/elscope/registry/sweep.py
       - src/elscope/registry/versions.py
       - src/elscope/stages/promote.py

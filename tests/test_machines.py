@@ -39,9 +39,7 @@ def test_a_gpu_whose_libraries_do_not_load_is_named_and_the_quicker_cpu_runtime_
 )
 def test_a_precision_that_nobody_has_tried_is_tried_here(monkeypatch, checked, error, is_used):
     exact = Model(STARTER_FOLDER / "model", full_precision=True)
-    quick = SimpleNamespace(
-        runtime=SimpleNamespace(precision="f8"), outputs=lambda cell: [one + error for one in exact.outputs(cell)]
-    )
+    quick = SimpleNamespace(precision="f8", outputs=lambda cell: [one + error for one in exact.outputs(cell)])
     monkeypatch.setattr(precision, "Model", lambda _, full_precision=False: exact if full_precision else quick)
     assert (precision.load_checked(STARTER_FOLDER, checked) is quick) == is_used
 

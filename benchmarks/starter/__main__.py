@@ -13,12 +13,12 @@ from pathlib import Path
 from elscope.data.manifest import with_masks
 from elscope.evaluation.cells import CellPredictions, Predictor, score_cells
 from elscope.evaluation.masks import score_segmenter
-from elscope.evaluation.precision import holds_up
 from elscope.files import replacing
 from elscope.imaging.grid.cell_map import NETWORK
 from elscope.inference.champions import INDEX_FILE, STARTER, STARTER_FOLDER, Champion, Champions
 from elscope.inference.model import ONNX_FILE, SPEC_FILE
 from elscope.registry.export import drift_model_of
+from elscope.registry.quantisation import quantise
 from elscope.registry.record import RECORD_FILE, RunRecord
 
 from folds import Folds
@@ -27,10 +27,8 @@ from starter_card import write_card
 
 
 def package(run, cells, implanted, folds, folder):
-    exact, quick = (Predictor(run / "network", full_precision=full) for full in (True, False))
-    for model in (exact, quick):
-        model.spec.thresholds, model.spec.cell_head.calibration = folds.thresholds, folds.calibration
-    val = [CellPredictions.gather(cells.split("val"), model) for model in (quick, exact)]
+    exact = Predictor(run / "network")
+    exact.spec.thresholds, exact.spec.cell_head.calibration = folds.thresholds, folds.calibration
 
     record, masked = RunRecord.of(run / "network"), with_masks(cells, implanted)
     record.profile, record.variant = STARTER, ""
@@ -46,6 +44,7 @@ def package(run, cells, implanted, folds, folder):
     shutil.copyfile(run / "weights.safetensors", folder / "weights.safetensors")
     shutil.copyfile(NETWORK, folder / NETWORK.name)  # benchmarks/cell_map makes that one
     exact.spec.write(folder / "model" / SPEC_FILE)
+    quantise(folder / "model", cells.split("train"))
     record.write(folder / "model" / RECORD_FILE)
     champion = Champion(version=STARTER, folder="model", profile=STARTER)
     Champions(
@@ -53,7 +52,7 @@ def package(run, cells, implanted, folds, folder):
         segmenter=champion,
         thresholds=folds.thresholds,
         calibration=folds.calibration,
-        precisions={quick.model.runtime.precision: holds_up(*val, folds.calibration)},
+        precisions=folds.precisions(cells.split("train")),
         familiarity=drift_model_of(cells.split("train")),
     ).write(folder / INDEX_FILE)
     write_card(folder, record, cells, folds)

@@ -47,7 +47,11 @@ def train_folds(cells, implanted):
     """Yields each fold's run and the cells that it never saw."""
     for fold in range(FOLDS):
         data = with_fold_as_val([cells, implanted], fold, FOLDS)
-        yield _trained(f"fold{fold}", _params(STEPS_PER_FOLD, ema=0.98), *data), data[0].split("val")
+        yield train_briefly(f"fold{fold}", *data), data[0].split("val")
+
+
+def train_briefly(name, cells, implanted):
+    return _trained(name, _params(STEPS_PER_FOLD, ema=0.98), cells, implanted)
 
 
 def _trained(name, params, cells, implanted):

@@ -9,6 +9,7 @@ from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
 from elscope.inference.champions import STARTER_FOLDER
 from elscope.inference.model import Model
+from elscope.inference.predictions import predict, segment
 from elscope.threads import on_all_cores, overlapped
 
 from samples import ELPV
@@ -31,6 +32,17 @@ def test_onnx_runtime_batches_callers_and_gives_each_its_own_answer(monkeypatch)
     monkeypatch.setenv("ELSCOPE_RUNTIME", "tensorrt")
     with pytest.raises(ElscopeError, match="it takes openvino"):
         Model(folder)
+
+
+@pytest.mark.parametrize("part", [np.s_[:, :150], np.s_[:150]])
+def test_a_half_cell_reads_in_its_own_shape_as_it_does_repeated(part):
+    model, cell = Model(STARTER_FOLDER / "model"), read_image(ELPV / "cell0383.png")[part]
+    alone = predict(model, cell)
+    model.spec.any_shape = False
+    repeated = predict(model, cell)
+    assert alone.shape == repeated.shape
+    assert 0 < abs(alone.logits[0] - repeated.logits[0]) < 1
+    assert np.mean(segment(alone).mask == segment(repeated).mask) > 0.98
 
 
 def test_work_may_nest_and_keeps_its_order():

@@ -1,6 +1,7 @@
 """The starter's masks as silver labels, so that a segmenter can learn real defects where nobody has drawn any."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -16,13 +17,13 @@ from elscope.inference.predictions import predict, segment
 from elscope.threads import on_all_cores
 
 
-def with_starter_masks(cells: Manifest) -> Manifest:
+def with_starter_masks(cells: Manifest, folder: Path = STARTER_FOLDER) -> Manifest:
     """Every cell without a mask gets one, provided that the data's classes include the starter's main ones."""
     present, rows = cells.description, cells.rows.copy()
     bare = rows["mask"] == ""
     if not (bare.any() and set(implants.CLASSES) <= set(present.mask_classes)):
         return cells
-    starter = Model(STARTER_FOLDER / "model", full_precision=True)  # so that the data is the same on every CPU
+    starter = Model(folder / "model", full_precision=True)  # so that the data is the same on every CPU
     known = starter.spec.classes + starter.spec.features
     features = list(dict.fromkeys(present.features + starter.spec.features))
     classes = [name for name in dict.fromkeys(present.mask_classes + known) if name not in features] + features

@@ -24,8 +24,8 @@ _RIDGE = 1.0  # keeps the fit finite where val is small or separable
 class Predictor:
     """Runs a model once on each image, however many thresholds and scores are then tried."""
 
-    def __init__(self, folder: Path, *, full_precision: bool = True) -> None:
-        self.model = Model(folder, full_precision=full_precision)
+    def __init__(self, folder: Path, *, full_precision: bool = True, int8: bool = False) -> None:
+        self.model = Model(folder, full_precision=full_precision, int8=int8)
         self.spec = self.model.spec
         self._known: dict[Path, Prediction] = {}
 

@@ -40,7 +40,7 @@ class MaskCounts:
             truth = renumbered(read_mask(path), all_classes, classes)
             sought = [name if is_drawn else "" for name, is_drawn in zip(classes, drawn, strict=False)]
             found = resize(renumbered(mask, their_classes, sought), *truth.shape, is_mask=True)
-            return _count_pixels(truth, found, len(classes))
+            return count_pixels(truth, found, len(classes))
 
         counts = on_all_cores(count, zip(masked.paths("mask"), masks, masked.drawn_classes(), strict=True))
         return cls(classes, *map(np.array, zip(*counts, strict=True)))
@@ -145,7 +145,7 @@ def _tolerated(classes: list[str]) -> set[str]:
     return _LESSER if {*THIN, INACTIVE} <= set(classes) else set()
 
 
-def _count_pixels(truth: np.ndarray, found: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
+def count_pixels(truth: np.ndarray, found: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
     counted, near = truth != IGNORE, np.zeros((classes, 2), int)
     pairs = truth[counted].astype(np.int64) * (classes + 1) + found[counted]
     confusion = np.bincount(pairs, minlength=(classes + 1) ** 2).reshape(classes + 1, -1)

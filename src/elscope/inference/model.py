@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import ClassVar, Literal
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
@@ -12,6 +13,7 @@ from elscope.inference.disparity import Thresholding
 from elscope.inference.runtimes import load_runtime
 
 ONNX_FILE = "model.onnx"
+INT8_FILE = "model.int8.xml"  # with model.int8.bin, in OpenVINO's own format, where a champion has been quantised
 SPEC_FILE = "model.json"
 AREA_FLOOR = 1e-4  # keeps the logarithm of "no defect" finite
 
@@ -56,6 +58,7 @@ class ModelSpec(Stored):
     features: list[str] = []  # segmenter: outputs after the classes that are no defects, such as busbars
     outline_at: float = 0.2  # segmenter: a defect reaches as far as the probability of any stays above this
     cell_head: "ModelSpec | None" = None  # segmenter: the classifier that is its second output
+    any_shape: bool = False  # it also takes a part of the square, in any shape whose sides are multiples of 32
 
     @property
     def as_classifier(self) -> "ModelSpec":
@@ -65,13 +68,25 @@ class ModelSpec(Stored):
 class Model:
     """Safe to call from many threads."""
 
-    def __init__(self, folder: Path, *, full_precision: bool = False) -> None:
+    def __init__(self, folder: Path, *, full_precision: bool = False, int8: bool = False) -> None:
         self.spec = ModelSpec.read(folder / SPEC_FILE)
-        self.runtime = load_runtime(folder / ONNX_FILE, self.spec.size, full_precision=full_precision)
+        path = folder / (INT8_FILE if int8 else ONNX_FILE)
+        self.runtime = load_runtime(path, self.spec.size, full_precision=full_precision)
+        self.precision, self._int8 = "int8+" * int8 + self.runtime.precision, int8
 
     def __call__(self, prepared: np.ndarray) -> np.ndarray:
         return self.outputs(prepared)[0]
 
     def outputs(self, prepared: np.ndarray) -> list[np.ndarray]:
         """For one prepared cell: a segmenter's probabilities (classes, H, W), a classifier's logits, or both."""
-        return self.runtime(prepared[None, None] / np.float32(255))
+        first, *others = self.runtime(prepared[None, None] / np.float32(255))
+        return [_probabilities(first, prepared.shape) if self._int8 else first, *others]
+
+
+def _probabilities(logits: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A quantised network leaves its last resizing and its softmax to OpenCV, which takes a third of the time."""
+    odds = np.empty((len(logits), *shape), np.float32)
+    for plane, target in zip(logits - logits.max(axis=0), odds, strict=True):
+        cv2.exp(cv2.resize(plane, shape[::-1], target), target)
+    odds *= 1 / odds.sum(axis=0)
+    return odds

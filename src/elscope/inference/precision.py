@@ -6,8 +6,8 @@ import numpy as np
 
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
-from elscope.inference.model import Model, sigmoid
-from elscope.inference.runtimes import FULL_PRECISION
+from elscope.inference.model import INT8_FILE, Model, sigmoid
+from elscope.inference.runtimes import FULL_PRECISION, int8_precisions
 from elscope.paths import EXAMPLE
 
 _TOLERANCE = 0.05  # of a cell's probability
@@ -15,9 +15,12 @@ _MOVED_PIXELS = 0.002  # the share whose class may differ
 
 
 def load_checked(folder: Path, checked: dict[str, bool]) -> Model:
-    """`checked` says which precisions kept the val score. This machine tries any other on the example's cells."""
+    """`checked` says which precisions kept the val score. This machine tries any other float on the example."""
+    for name, full_precision in int8_precisions().items():
+        if checked.get(name) and (folder / INT8_FILE).is_file():
+            return Model(folder, full_precision=full_precision, int8=True)
     quick = Model(folder)
-    if (precision := quick.runtime.precision) == FULL_PRECISION or checked.get(precision):
+    if (precision := quick.precision) == FULL_PRECISION or checked.get(precision):
         return quick
     exact = Model(folder, full_precision=True)
     return quick if precision not in checked and _agree(quick, exact) else exact

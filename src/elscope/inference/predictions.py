@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import cv2
 import numpy as np
 import scipy
 
@@ -13,6 +14,7 @@ from elscope.inference.model import Model, ModelSpec, sigmoid
 CRACK, INACTIVE = "crack", "inactive"  # the two classes that grading knows by name
 BUSBAR = "busbar"
 
+_COARSEST = 32  # encoders halve their input up to five times
 _STRONGEST_PRIOR = 3.0  # so that a sure classifier neither hides a clear crack nor lets every smudge through
 
 
@@ -50,7 +52,12 @@ def predict(
 ) -> Prediction:
     """From a classifier or a segmenter. Nothing is found where `blind`, a mask of any size, is set."""
     spec, orientation = model.spec, orientation or Orientation.of(cell)
-    first, *others = model.outputs(prepare(cell, spec.size, orientation))
+    prepared = prepare(cell, spec.size, orientation)
+    if spec.any_shape and model.runtime.any_shape and max(orientation.copies) == 2:
+        # One copy of a half cell is quicker. Without a strip of the next, as in training, its logit would be lower.
+        height, width = ((side // _COARSEST + 1) * _COARSEST for side in orientation.one_copy(spec.size))
+        prepared = prepared[:height, :width]
+    first, *others = model.outputs(prepared)
     if spec.task == "classifier":
         return Prediction(spec, first)
     by_class, features = np.split(orientation.from_square(first[1:]), [len(spec.classes)])
@@ -62,7 +69,7 @@ def predict(
         others[0] if spec.cell_head else np.zeros(0),
         tuple(find_components(defect, by_class, spec.outline_at)),
         defect.shape,
-        (255 * defect).clip(0, 255).astype(np.uint8),
+        cv2.convertScaleAbs(defect, alpha=255),
         dict(zip(spec.features, features > 0.5, strict=True)),
     )
 
@@ -97,4 +104,4 @@ def disparity_of(autoencoder: Model, cell: np.ndarray, orientation: Orientation 
 
 
 def _prior(of_cell: Prediction) -> float:
-    return float(np.clip(of_cell.logits[0], -_STRONGEST_PRIOR, _STRONGEST_PRIOR))
+    return min(max(float(of_cell.logits[0]), -_STRONGEST_PRIOR), _STRONGEST_PRIOR)

@@ -1,9 +1,11 @@
 """What runs an ONNX file: OpenVINO on the CPU, or ONNX Runtime on a CUDA GPU."""
 
 import os
+import platform
 import queue
 import sys
 import threading
+from collections import defaultdict
 from concurrent.futures import Future
 from functools import cache
 from importlib.util import find_spec
@@ -25,9 +27,10 @@ _CUDA = "CUDAExecutionProvider"
 class Runtime(Protocol):
     device: str
     precision: str  # that it really computes in: f32, bf16, f16 or tf32
+    any_shape: bool  # whether it can take another shape than the square that the network was exported for
 
     def __call__(self, image: np.ndarray) -> Outputs:
-        """From one image (1, 1, size, size). For many threads."""
+        """From one image (1, 1, height, width). For many threads."""
 
 
 def load_runtime(path: Path, size: int, *, full_precision: bool) -> Runtime:
@@ -42,38 +45,56 @@ def load_runtime(path: Path, size: int, *, full_precision: bool) -> Runtime:
     raise ElscopeError(f"ELSCOPE_RUNTIME is {name!r}: it takes openvino, or onnxruntime once that is installed")
 
 
+def int8_precisions() -> dict[str, bool]:
+    """The names of this machine's ways to run a quantised network, fastest first, and whether its floats are full."""
+    on_openvino = os.environ.get("ELSCOPE_RUNTIME") == "openvino" or not (
+        os.environ.get("ELSCOPE_RUNTIME") or _has_cuda()
+    )
+    if not (on_openvino and platform.machine().lower() in ("x86_64", "amd64")):  # elsewhere int8 is only simulated
+        return {}
+    native = _openvino().get_property("CPU", "INFERENCE_PRECISION_HINT").get_type_name()
+    return {f"int8+{native}": False, f"int8+{FULL_PRECISION}": True}
+
+
 class OpenVino:
     """One image for each core. On a CPU that beats batches, whose feature maps do not fit the cache."""
+
+    device, any_shape = "CPU", True
 
     def __init__(self, path: Path, size: int, *, full_precision: bool) -> None:
         # Pinned, the threads of several processes would crowd onto the same cores.
         options = {"PERFORMANCE_HINT": "THROUGHPUT", "NUM_STREAMS": str(cores()), "ENABLE_CPU_PINNING": "NO"}
         if full_precision:  # otherwise bfloat16, where the CPU has it
             options["INFERENCE_PRECISION_HINT"] = "f32"
-        self._compiled = compile_onnx(path, size, options)
-        self.device = "CPU"
-        self.precision = self._compiled.get_property("INFERENCE_PRECISION_HINT").get_type_name()
-        self._idle_requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        with _OPENVINO_SETUP:  # now, because a promotion may delete the file before another shape is met
+            network = _read_onnx(path)
+        self._compile = cache(lambda shape: _compiled(network, path, shape, options))
+        self._idle_requests: dict[tuple[int, ...], queue.SimpleQueue[Any]] = defaultdict(queue.SimpleQueue)
         # A process's first inference sets up OpenVINO's NumPy bindings, and deadlocks if two threads are in it.
         with _OPENVINO_SETUP:
-            request = self._compiled.create_infer_request()
+            compiled = self._compile((size, size))
+            request = compiled.create_infer_request()
             request.infer(np.zeros((1, 1, size, size), np.float32))
-        self._idle_requests.put(request)
+        self.precision = compiled.get_property("INFERENCE_PRECISION_HINT").get_type_name()
+        self._idle_requests[size, size].put(request)
 
     def __call__(self, image: np.ndarray) -> Outputs:
+        idle = self._idle_requests[image.shape[2:]]
         try:
-            request = self._idle_requests.get_nowait()
+            request = idle.get_nowait()
         except queue.Empty:
             with _OPENVINO_SETUP:
-                request = self._compiled.create_infer_request()
+                request = self._compile(image.shape[2:]).create_infer_request()
         try:
-            return [output[0] for output in request.infer(image).to_tuple()]
+            return [output[0] for output in request.infer(image, share_inputs=True).to_tuple()]
         finally:
-            self._idle_requests.put(request)
+            idle.put(request)
 
 
 class OnnxRuntime:
     """The images that arrive while the device is busy form the next batch, from whichever cells and requests."""
+
+    any_shape = False
 
     def __init__(self, path: Path, *, full_precision: bool) -> None:
         import onnxruntime
@@ -121,11 +142,22 @@ class OnnxRuntime:
 
 def compile_onnx(path: Path, size: int, options: dict[str, str]) -> Any:
     """The network, compiled by OpenVINO for one grey image at a time."""
+    with _OPENVINO_SETUP:
+        return _compiled(_read_onnx(path), path, (size, size), options)
+
+
+def _read_onnx(path: Path) -> Any:
     try:
-        with _OPENVINO_SETUP:
-            network = _openvino().read_model(path)
-            network.reshape([1, 1, size, size])
-            return _openvino().compile_model(network, "CPU", options)
+        return _openvino().read_model(path)
+    except RuntimeError as error:
+        raise _unloadable(path, error) from None
+
+
+def _compiled(network: Any, path: Path, shape: tuple[int, ...], options: dict[str, str]) -> Any:
+    try:
+        shaped = network.clone()
+        shaped.reshape([1, 1, *shape])
+        return _openvino().compile_model(shaped, "CPU", options)
     except RuntimeError as error:
         raise _unloadable(path, error) from None
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Inspector:
         self._lens = Lens.read(self.settings.lens) if self.settings.lens else None
         self._detector = CellDetector(self.settings.detector) if self.settings.detector else None
         self._cell_shapes = {*classifier.spec.cell_shapes, *segmenter.spec.cell_shapes}
-        self.device = f"{segmenter.runtime.device} in {segmenter.runtime.precision}"
+        self.device = f"{segmenter.runtime.device} in {segmenter.precision}"
         self.mask_classes, self.classes = segmenter.spec.classes, self._models.classes
 
     def inspect(
@@ -158,5 +159,5 @@ class Inspector:
     def _unfamiliarity(self, sample: list[np.ndarray], crops: Crops) -> float | None:
         if not (sample and (drift := self.champions.familiarity)):
             return None
-        distances = [drift.distance(drift_features(cell, crops.orientation)) for cell in sample]
-        return round(float(np.median(distances)) / max(drift.limit, 1e-6), 3)
+        distances = on_all_cores(lambda cell: drift.distance(drift_features(cell, crops.orientation)), sample)
+        return round(median(distances) / max(drift.limit, 1e-6), 3)

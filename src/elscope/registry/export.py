@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,37 +11,46 @@ from elscope import paths
 from elscope.config import TASKS, Params, Task
 from elscope.data.manifest import Manifest
 from elscope.evaluation.cells import CellPredictions, Predictor, calibrate, for_each_image, score_cells
-from elscope.evaluation.masks import choose_thresholds
-from elscope.evaluation.precision import holds_up
+from elscope.evaluation.masks import choose_thresholds, count_masks, trusted_origins
+from elscope.evaluation.precision import holds_up, masks_hold_up
 from elscope.files import write_text
-from elscope.inference.champions import INDEX_FILE, STARTER, Champion, Champions
+from elscope.inference.champions import INDEX_FILE, STARTER, STARTER_FOLDER, Champion, Champions
 from elscope.inference.drift import DriftModel, drift_features
-from elscope.inference.runtimes import FULL_PRECISION
+from elscope.inference.model import INT8_FILE
+from elscope.inference.runtimes import FULL_PRECISION, int8_precisions
+from elscope.registry.quantisation import quantise
 
 _CELLS_FOR_DRIFT = 2000
 
 
 def export_champions(
-    chosen: dict[Task, Champion], predictor: Callable[[Path], Predictor], cells: Manifest, params: Params
+    chosen: dict[Task, Champion],
+    predictor: Callable[[Path], Predictor],
+    cells: Manifest,
+    masked: Manifest,
+    params: Params,
 ) -> None:
-    """The starter keeps its thresholds and its calibration, which come from far more modules than val has."""
+    """`masked` is of val. The starter keeps its thresholds, calibration and precisions, which are from more modules."""
     val, folders = cells.split("val"), [paths.MODELS / chosen[task].folder for task in TASKS]
     classifier, segmenter = map(predictor, folders)
     thresholds = segmenter.spec.thresholds
     if chosen["segmenter"].profile != STARTER:
         thresholds = choose_thresholds(segmenter, val, params.segmenter.false_alarms, classifier)
-    exact = CellPredictions.gather(val, classifier, segmenter, thresholds)
-    calibration = calibrate(exact, params.classifier.miss_cost, params.classifier.good_from)
-    if all(champion.profile == STARTER for champion in chosen.values()):
-        calibration = classifier.spec.as_classifier.calibration
-
-    quick = {folder: Predictor(folder, full_precision=False) for folder in set(folders)}
-    served = quick[folders[0]], quick[folders[1]]
-    precision, precisions = served[0].model.runtime.precision, {}
-    if precision != FULL_PRECISION:
-        precisions[precision] = holds_up(CellPredictions.gather(val, *served, thresholds), exact, calibration)
-    if not precisions.get(precision):
-        served = classifier, segmenter
+    served, profiles = (classifier, segmenter), {champion.profile for champion in chosen.values()}
+    if profiles == {STARTER}:
+        calibration, precisions = classifier.spec.as_classifier.calibration, Champions.of(STARTER_FOLDER).precisions
+    else:
+        exact = CellPredictions.gather(val, *served, thresholds)
+        calibration = calibrate(exact, params.classifier.miss_cost, params.classifier.good_from)
+        for folder in set(folders):
+            if predictor(folder).spec.cell_head and "smoke" not in profiles and not (folder / INT8_FILE).exists():
+                quantise(folder, cells.split("train"))
+        drawn = masked.where(masked.rows["mask_origin"] == trusted_origins(masked)[0])
+        precisions, of_masks = {}, count_masks(segmenter, drawn).scores()
+        for name, pair in _in_lower_precisions(folders):
+            precisions[name] = holds_up(CellPredictions.gather(val, *pair, thresholds), exact, calibration)
+            precisions[name] &= masks_hold_up(count_masks(pair[1], drawn).scores(), of_masks)
+            served = pair if precisions[name] else served
     Champions(
         classifier=chosen["classifier"],
         segmenter=chosen["segmenter"],
@@ -56,6 +65,16 @@ def export_champions(
     found = {split: CellPredictions.gather(cells.split(split), *served, thresholds) for split in cells.scored_splits()}
     scores = {split: score_cells(predictions, calibration).values for split, predictions in found.items()}
     write_text(paths.SERVED_SCORES, json.dumps(scores, indent=2))
+
+
+def _in_lower_precisions(folders: list[Path]) -> Iterator[tuple[str, tuple[Predictor, Predictor]]]:
+    """The classifier and the segmenter in each that this machine has, the fastest last."""
+    is_quantised = all((folder / INT8_FILE).exists() for folder in folders)
+    ways = [(False, False), *((full, True) for full in reversed(int8_precisions().values()) if is_quantised)]
+    for full, int8 in ways:
+        loaded = {folder: Predictor(folder, full_precision=full, int8=int8) for folder in set(folders)}
+        if (name := loaded[folders[0]].model.precision) != FULL_PRECISION:
+            yield name, (loaded[folders[0]], loaded[folders[1]])
 
 
 def drift_model_of(training: Manifest) -> DriftModel:

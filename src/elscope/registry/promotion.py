@@ -30,7 +30,8 @@ def changing_champions(params: Params) -> Iterator["Registry"]:
     with FileLock(store_folder() / "promote.lock"), explaining_failures():
         registry = Registry(connect(), contest, with_starter=params.data.starter)
         yield registry
-        export_champions({task: registry.champion(task) for task in TASKS}, registry.predictor, cells, params)
+        chosen = {task: registry.champion(task) for task in TASKS}
+        export_champions(chosen, registry.predictor, cells, contest.masked, params)
 
 
 class Registry:

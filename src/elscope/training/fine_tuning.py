@@ -1,6 +1,7 @@
 """Start a run from the starter's weights."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from elscope.config import Params
@@ -30,11 +31,11 @@ def may_start_from_starter(params: Params, cells: Manifest, fraction: float) -> 
     return not learnt.any() or (fraction == 1 and not learnt.all())
 
 
-def start_from_starter(recipe: Recipe, spec: ModelSpec) -> Recipe:
+def start_from_starter(recipe: Recipe, spec: ModelSpec, folder: Path) -> Recipe:
     """The classes that the starter knows keep their weights, by name. The others start anew."""
-    starter = ModelSpec.read(STARTER_FOLDER / "model" / SPEC_FILE)
+    starter = ModelSpec.read(folder / "model" / SPEC_FILE)
     network: Any = recipe.network
-    network.start_from(STARTER_FOLDER / "weights.safetensors", _outputs_of(starter), _outputs_of(spec))
+    network.start_from(folder / "weights.safetensors", _outputs_of(starter), _outputs_of(spec))
     rate = recipe.params.learning_rate / (_SLOWER if set(spec.classes) <= set(starter.classes) else 1)
     return replace(recipe, params=recipe.params.model_copy(update={"learning_rate": rate}))
 

@@ -11,6 +11,7 @@ from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest, with_masks
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
+from elscope.inference.champions import STARTER_FOLDER
 from elscope.inference.model import ModelSpec
 from elscope.registry.record import RunRecord
 from elscope.training.classifying import classifier_recipe, has_exclusive_classes
@@ -21,7 +22,7 @@ from elscope.training.multitask import with_cell_head
 from elscope.training.run import Run, new_record
 from elscope.training.segmenting import segmenter_recipe
 
-_OUTLINE_WITH_HEAD = 0.4
+_OUTLINE_OF_REAL = 0.4  # a network that knows only implants is less sure of a real defect, and keeps a lower one
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Trainer:
     cells: Manifest
     implanted: Manifest
     gate: GatePass
+    starter: Path = STARTER_FOLDER
 
     def plan(self, folder: Path, task: Task, method: str, fraction: float, seed: int, variant: str = "") -> Run:
         sections: Any = {"data": True, "implants": True, task: True, "methods": {method}}
@@ -43,7 +45,7 @@ class Trainer:
         """Leaves the run's network/, without thresholds or scores."""
         recipe, masked = self._recipe(run.record), with_masks(self.cells, self.implanted)
         if run.record.from_starter:
-            recipe = start_from_starter(recipe, self._spec(run.record))
+            recipe = start_from_starter(recipe, self._spec(run.record), self.starter)
         run.record.labelled_images = recipe.labelled_images
 
         def write(network: nn.Module, record: RunRecord, folder: Path) -> float:
@@ -70,6 +72,8 @@ class Trainer:
         if record.task == "classifier":
             return classifier
         if self.params.segmenter.training.cell_head:
-            shared |= {"cell_head": classifier, "outline_at": _OUTLINE_WITH_HEAD}
+            shared |= {"cell_head": classifier, "any_shape": self.params.segmenter.architecture.lower() == "slimunet"}
+        if "cell_head" in shared or (self.cells.rows["mask_origin"] == "human").any():
+            shared["outline_at"] = _OUTLINE_OF_REAL
         masks = self.implanted.description
         return ModelSpec(task="segmenter", classes=masks.defect_classes, features=masks.features, **shared)

@@ -1,0 +1,49 @@
+"""int8: made at promotion, checked on val, and used only where that check has passed."""
+
+import platform
+import shutil
+
+import numpy as np
+import pytest
+
+from elscope import paths
+from elscope.config import TASKS, load_params
+from elscope.data.datasets import copied
+from elscope.data.elpv import packaged_elpv
+from elscope.data.starter_masks import with_starter_masks
+from elscope.evaluation.cells import Predictor
+from elscope.imaging.cell import prepare
+from elscope.imaging.read import read_image
+from elscope.inference.champions import STARTER_FOLDER, Champion, Champions
+from elscope.inference.model import INT8_FILE, Model
+from elscope.inference.precision import load_checked
+from elscope.registry.export import export_champions
+
+from samples import ELPV
+from workspaces import CHECKOUT
+
+pytestmark = pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="int8 needs x86")
+
+
+@pytest.mark.parametrize(("checked", "wanted"), [(True, "int8+f32"), (False, "f32")])
+def test_int8_runs_only_where_it_has_passed(checked, wanted):
+    assert load_checked(STARTER_FOLDER / "model", {"int8+f32": checked, "bf16": False}).precision == wanted
+
+
+@pytest.mark.slow
+def test_promotion_quantises_a_trained_champion_and_records_what_it_tried(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = paths.MODELS / "segmenter-1"
+    shutil.copytree(STARTER_FOLDER / "model", folder, ignore=shutil.ignore_patterns("*int8*"))
+    cells = copied(packaged_elpv().thinned_to(150), tmp_path / "cells")
+    cells = cells.described(mask_classes=["crack", "inactive", "finger"])
+    masked = with_starter_masks(cells.split("val"))
+    chosen = dict.fromkeys(TASKS, Champion(version="1", folder=folder.name, profile="default"))
+    export_champions(chosen, Predictor, cells, masked, load_params(CHECKOUT / "params.yaml"))
+
+    assert (folder / INT8_FILE).exists()
+    assert "int8+f32" in Champions.of(paths.MODELS).precisions
+    cell = prepare(read_image(ELPV / "cell0383.png"), 256)
+    (pixels, logits), (wanted, wanted_logits) = (Model(folder, int8=int8).outputs(cell) for int8 in (True, False))
+    assert np.mean(pixels.argmax(axis=0) == wanted.argmax(axis=0)) > 0.98
+    assert logits == pytest.approx(wanted_logits, abs=0.6)
