@@ -87,7 +87,7 @@ def test_annotate_review_and_retrain(workspace, tmp_path):
     workspace.set("annotation.thresholding.border", 2)
     workspace.set("annotation.thresholding.busbar_margin", 0)
 
-    workspace.run("elscope", "annotate", "--pictures", "2")
+    workspace.run("elscope", "annotate", "--with", "autoencoder", "--pictures", "2")
     export = workspace.root / "reports/annotations"
     assert len(list(export.glob("steps/*.png"))) == 2
     reports = [
@@ -122,7 +122,7 @@ def test_annotate_review_and_retrain(workspace, tmp_path):
 
     reviewed = Manifest.read(workspace.root / "datasets/mine").rows.query("mask_origin == 'human'")
     assert len(reviewed) == 50
-    workspace.run("elscope", "annotate", "--with", "champion")
+    workspace.run("elscope", "annotate")
     assert Manifest.read(workspace.root / "datasets/mine").rows.loc[reviewed.index].equals(reviewed)
 
     put(workspace.root / "inspection.yaml", "autoencoder: runs/autoencoder/mine/model")

@@ -28,7 +28,7 @@ def annotate(arguments: argparse.Namespace) -> None:
     dataset = open_dataset(params.data.names[-1])
     with _replacing_export(arguments.out) as folder:
         annotator: AutoencoderAnnotator | ChampionAnnotator
-        if arguments.annotator == "champion":
+        if arguments.annotator == "champion" or (params.data.starter and not arguments.annotator):
             annotator = ChampionAnnotator(Inspector())
         else:
             from elscope.annotation.autoencoder import trained_autoencoder
