@@ -4,12 +4,14 @@ python benchmarks/speed.py MODULE_PHOTO
 """
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -20,7 +22,7 @@ from elscope.data.elpv import packaged_elpv
 from elscope.imaging.cell import prepare
 from elscope.imaging.folders import ImageFile
 from elscope.imaging.read import read_image
-from elscope.inference.champions import Champions
+from elscope.inference.champions import INDEX_FILE, Champions
 from elscope.inspection.inspector import Inspector
 from elscope.reporting.batch import Batch
 from elscope.threads import on_all_cores, overlapped
@@ -63,6 +65,14 @@ def over_http():
         server.wait()
 
 
+def without_bfloat16(inspector):
+    precisions = {name: passed and "bf16" not in name for name, passed in inspector.champions.precisions.items()}
+    with tempfile.TemporaryDirectory() as scratch:
+        models = shutil.copytree(inspector.folder, Path(scratch, "models"))
+        inspector.champions.model_copy(update={"precisions": precisions}).write(models / INDEX_FILE)
+        return Inspector(models)
+
+
 def eager_cells_per_second(size):
     """The papers' DeepLabV3+ on ResNet-50 and EfficientNet-B1, at their best batch size. Weights do not matter."""
     import segmentation_models_pytorch as smp
@@ -89,8 +99,10 @@ eager = eager_cells_per_second(256)
 count = len(inspector.inspect(photo).result.cells)
 print(f"{inspector.device}; the papers' networks in eager torch: {eager:.1f} cells per second")
 print(f"the module through HTTP: {through_http:.2f} s, {count / eager / through_http:.1f} times; {memory:.2f} GB held")
-ours = len(cells) / seconds(lambda: list(overlapped(lambda path: inspector.inspect(path, kind="cell"), cells)), 3)
-print(f"cells per second, from files: {ours:.0f}, {ours / eager:.1f} times")
+for one in (inspector, without_bfloat16(inspector)):
+    work = partial(one.inspect, kind="cell")
+    ours = len(cells) / seconds(lambda work=work: list(overlapped(work, cells)), 3)
+    print(f"cells per second from files, on the {one.device}: {ours:.0f}, {ours / eager:.1f} times")
 
 model, prepared = Champions.of(inspector.folder).load(inspector.folder)[1], prepare(read_image(cells[0]), 256)
 bare = 200 / seconds(lambda: on_all_cores(model.outputs, [prepared] * 200), 3)

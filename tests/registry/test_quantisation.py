@@ -30,6 +30,12 @@ def test_int8_runs_only_where_it_has_passed(checked, wanted):
     assert load_checked(STARTER_FOLDER / "model", {"int8+f32": checked, "bf16": False}).precision == wanted
 
 
+def test_an_int8_file_that_cannot_be_loaded_gives_way_to_floats(tmp_path):
+    folder = shutil.copytree(STARTER_FOLDER / "model", tmp_path / "model")
+    (folder / INT8_FILE).write_text("<net/>")
+    assert load_checked(folder, {"int8+f32": True, "bf16": False}).precision == "f32"
+
+
 @pytest.mark.slow
 def test_promotion_quantises_a_trained_champion_and_records_what_it_tried(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

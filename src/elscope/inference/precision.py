@@ -1,9 +1,11 @@
 """Load a model in a lower precision only where that has been seen to give the same answers."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from elscope.errors import ElscopeError
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
 from elscope.inference.model import INT8_FILE, Model, sigmoid
@@ -18,7 +20,8 @@ def load_checked(folder: Path, checked: dict[str, bool]) -> Model:
     """`checked` says which precisions kept the val score. This machine tries any other float on the example."""
     for name, full_precision in int8_precisions().items():
         if checked.get(name) and (folder / INT8_FILE).is_file():
-            return Model(folder, full_precision=full_precision, int8=True)
+            with suppress(ElscopeError):  # where this OpenVINO cannot run it, model.onnx gives the same answers
+                return Model(folder, full_precision=full_precision, int8=True)
     quick = Model(folder)
     if (precision := quick.precision) == FULL_PRECISION or checked.get(precision):
         return quick
