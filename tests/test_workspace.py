@@ -1,3 +1,4 @@
+import re
 import shutil
 import socket
 from functools import reduce
@@ -11,6 +12,7 @@ from dvc.repo import Repo
 from elscope.cli import main
 from elscope.config import load_params, with_defaults
 from elscope.errors import ElscopeError
+from elscope.estimate import announcement
 from elscope.workspace import preset, set_params, switch_profile, upgrade_workspace, watch_datasets, widen_sweep
 
 from samples import GOOD
@@ -39,6 +41,21 @@ def test_profiles_switch_back_without_touching_other_edits(params):
     switch_profile(params, "smoke")
     switch_profile(params, "default")
     assert params.read_text() == edited
+
+
+def test_the_announced_time_follows_the_sweep(params):
+    def minutes(name):
+        switch_profile(params, name)
+        return int(re.search(r"about (\d+) minutes", announcement(load_params(params)))[1])
+
+    assert minutes("smoke") < minutes("adapt") < minutes("default")
+    set_params(params, {"sweep.seeds": [0, 1, 2]})
+    assert minutes("default") > 3 * minutes("adapt")
+
+
+def test_no_time_is_announced_for_networks_that_were_never_timed(params):
+    switch_profile(params, "paper")
+    assert announcement(load_params(params)) == "The sweep has 10 runs. Each shows its time left as it trains."
 
 
 def test_presets_switch_back(params):

@@ -14,7 +14,7 @@ from elscope.commands.servers import LOOPBACK
 from elscope.data.importing.formats import FORMATS
 from elscope.errors import without_traceback
 
-_PROFILES = ["smoke", "default", "paper"]
+_PROFILES = ["smoke", "default", "adapt", "paper"]
 _KINDS = ["auto", "cell", "module"]
 
 
@@ -105,7 +105,12 @@ def _add_importing(commands: Any) -> None:
 
 def _add_labelling(commands: Any) -> None:
     annotate = _command(commands, labelling.annotate, "give silver masks to the data set that params.yaml names")
-    annotate.add_argument("--with", dest="annotator", choices=["autoencoder", "champion"], default="autoencoder")
+    annotate.add_argument(
+        "--with",
+        dest="annotator",
+        choices=["autoencoder", "champion"],
+        help="by default the champion, unless data.starter is off",
+    )
     annotate.add_argument("--pictures", type=_count, default=24, metavar="N", help="cells whose steps are drawn")
     annotate.add_argument("--out", type=Path, default=Path("reports/annotations"), metavar="DIR")
 

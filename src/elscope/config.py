@@ -218,7 +218,7 @@ class Hardware(Section):
 
 
 class Params(Section):
-    profile: Literal["smoke", "default", "paper"]
+    profile: Literal["smoke", "default", "adapt", "paper"]
     data: DataParams
     implants: ImplantParams
     sweep: Sweep

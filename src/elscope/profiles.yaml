@@ -1,9 +1,10 @@
 # The keys of params.yaml in which the profiles differ. A profile that is not named takes the default.
+# `adapt` fine-tunes the starter on all of a lab's labels, with a teacher and without.
 # `paper` is PV-S3 as in Jha et al. 2024, and the EfficientNet-B1 of Otamendi et al. 2021 on our schedule.
 data.cells_per_module: {default: null, smoke: 4}
 implants.at_least: {default: 600, smoke: 40}
 implants.size: {default: 256, smoke: 128, paper: 288}
-sweep.segmenter.fractions: {default: [0.2, 1.0], smoke: [0.5], paper: [0.05, 0.1, 0.2, 1.0]}
+sweep.segmenter.fractions: {default: [0.2, 1.0], smoke: [0.5], adapt: [1.0], paper: [0.05, 0.1, 0.2, 1.0]}
 sweep.classifier.methods: {default: [], paper: [supervised]}
 sweep.classifier.fractions: {default: [0.2, 1.0], smoke: [1.0]}
 
@@ -15,7 +16,7 @@ segmenter.size: {default: 256, smoke: 128, paper: 288}  # the nearest to 299 tha
 segmenter.crop: {default: 128, smoke: 96, paper: 224}
 segmenter.other_designs: {default: 0.3, paper: 0.0}
 segmenter.dice_weight: {default: 2.0, paper: 0.0}
-segmenter.training.steps: {default: 300, smoke: 40, paper: 5000}  # 30 epochs of real and implanted images
+segmenter.training.steps: {default: 300, smoke: 40, adapt: 200, paper: 5000}  # 30 epochs of real and implanted images
 segmenter.training.batch_size: {default: 8, paper: 16}
 segmenter.training.optimizer: {default: adamw, paper: sgd}
 segmenter.training.learning_rate: {default: 0.002, paper: 0.001}

@@ -24,9 +24,12 @@ def upgrade(arguments: argparse.Namespace) -> None:
 
 
 def profile(arguments: argparse.Namespace) -> None:
+    from elscope.config import load_params
+    from elscope.estimate import announcement
     from elscope.workspace import switch_profile
 
     print("\n".join(switch_profile(Path("params.yaml"), arguments.name)) or f"The profile is {arguments.name} already.")
+    print(announcement(load_params()))
 
 
 def preset(arguments: argparse.Namespace) -> None:

@@ -6,6 +6,7 @@ from importlib import import_module
 
 from elscope.config import load_params
 from elscope.errors import without_traceback
+from elscope.estimate import announcement
 
 if __name__ == "__main__":
     name, *arguments = (word for word in sys.argv[1:] if word != "--only")
@@ -13,5 +14,7 @@ if __name__ == "__main__":
     evaluates_too = name == "train" and "--only" not in sys.argv and os.environ.get("LOCAL_RANK", "0") == "0"
     with without_traceback():
         params = load_params()
+        if name == "ingest":
+            print(announcement(params), flush=True)
         for stage in [name, "evaluate"] if evaluates_too else [name]:
             import_module(f"elscope.stages.{stage}").main(params, *arguments)
