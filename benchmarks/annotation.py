@@ -13,6 +13,7 @@ from elscope.annotation.outlines import polygons_of
 from elscope.config import load_params
 from elscope.data.datasets import open_dataset
 from elscope.data.manifest import IGNORE
+from elscope.data.masks import renumbered
 from elscope.evaluation.intervals import auroc_with_interval
 from elscope.evaluation.masks import MaskCounts, count_pixels
 from elscope.imaging.read import read_mask
@@ -32,11 +33,11 @@ def against_labels(cells, areas):
 
 def against_masks(cells, masks):
     """All defects count as one thin class, because the autoencoder tells none apart."""
-    defects, counts = len(cells.description.defect_classes), []
+    description, counts = cells.description, []
     for name, origin, mask in zip(cells.rows["mask"], cells.rows["mask_origin"], masks, strict=True):
         if origin == "human":
-            drawn = read_mask(cells.folder / name)
-            truth = np.where(drawn == IGNORE, IGNORE, (drawn > 0) & (drawn <= defects))
+            drawn = renumbered(read_mask(cells.folder / name), description.mask_classes, description.defect_classes)
+            truth = np.where(drawn == IGNORE, IGNORE, drawn > 0)
             counts.append(count_pixels(truth, (mask > 0).astype(np.uint8), 1))
     if counts:
         scores = MaskCounts([CRACK], *map(np.array, zip(*counts, strict=True))).scores()
