@@ -5,10 +5,7 @@ python benchmarks/starter CSB [--work DIR]
 It takes about an hour and a half on two cores, and goes on where it stopped.
 """
 
-import argparse
-import os
 import shutil
-from pathlib import Path
 
 from elscope.data.manifest import with_masks
 from elscope.evaluation.cells import CellPredictions, Predictor, score_cells
@@ -22,7 +19,7 @@ from elscope.registry.quantisation import quantise
 from elscope.registry.record import RECORD_FILE, RunRecord
 
 from folds import Folds
-from runs import prepare_data, train_folds, train_starter
+from runs import enter_work_folder, prepare_data, train_folds, train_starter
 from starter_card import write_card
 
 
@@ -59,13 +56,7 @@ def package(run, cells, implanted, folds, folder):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("csb", type=lambda text: Path(text).resolve())
-    parser.add_argument("--work", type=Path, default=Path("checkpoints/starter"))
-    arguments = parser.parse_args()
-    arguments.work.mkdir(parents=True, exist_ok=True)
-    os.chdir(arguments.work)
-    data = prepare_data(arguments.csb)
+    data = prepare_data(enter_work_folder(__doc__))
     run = train_starter(*data)
     folds = Folds(train_folds(*data))
     with replacing(STARTER_FOLDER) as draft:

@@ -5,8 +5,6 @@ python benchmarks/starter/new_camera.py CSB [--work DIR]
 docs/new-camera.csv gains a row for val and one for test as each trial ends, and a trial that it holds is not repeated.
 """
 
-import argparse
-import os
 import shutil
 from dataclasses import replace
 from itertools import product
@@ -31,7 +29,7 @@ from elscope.registry.evaluating import evaluate_run
 from elscope.training.trainer import Trainer
 from elscope.workspace import profile
 
-from runs import PARAMS, prepare_data, train_briefly
+from runs import PARAMS, enter_work_folder, prepare_data, train_briefly
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 RECORD = CHECKOUT / "docs/new-camera.csv"
@@ -127,13 +125,7 @@ def rows_of(trial, network, camera, base_folder):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("csb", type=lambda text: Path(text).resolve())
-    parser.add_argument("--work", type=Path, default=Path("checkpoints/starter"))
-    arguments = parser.parse_args()
-    arguments.work.mkdir(parents=True, exist_ok=True)
-    os.chdir(arguments.work)
-    cells, implanted = prepare_data(arguments.csb)
+    cells, implanted = prepare_data(enter_work_folder(__doc__))
     base_folder = base_model(cells, implanted)
     shutil.rmtree("data/camera", ignore_errors=True)
     camera = copied(cells.where(cells.rows["module"].str.startswith(CAMERA)), Path("data/camera"))

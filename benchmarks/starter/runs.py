@@ -1,5 +1,7 @@
 """The starter's data, its folds and its own run. Each is kept, so a second call goes on where the first stopped."""
 
+import argparse
+import os
 from pathlib import Path
 
 from elscope import paths
@@ -27,6 +29,17 @@ def _params(steps, ema):
 
 
 PARAMS = _params(steps=8500, ema=0.998)
+
+
+def enter_work_folder(usage):
+    """Reads the command line, and returns CSB's folder."""
+    parser = argparse.ArgumentParser(description=usage.splitlines()[0])
+    parser.add_argument("csb", type=lambda text: Path(text).resolve())
+    parser.add_argument("--work", type=Path, default=Path("checkpoints/starter"))
+    arguments = parser.parse_args()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    os.chdir(arguments.work)
+    return arguments.csb
 
 
 def prepare_data(csb):
