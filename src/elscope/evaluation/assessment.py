@@ -6,7 +6,7 @@ from elscope.config import Params
 from elscope.data.manifest import Manifest
 from elscope.evaluation import figures
 from elscope.evaluation.cells import CellPredictions, Predictor, calibrate, score_cells
-from elscope.evaluation.masks import choose_thresholds, score_segmenter, trusted_origins
+from elscope.evaluation.masks import choose_thresholds, hidden_classes, score_segmenter, trusted_origins
 
 Metrics = dict[str, dict[str, float]]
 
@@ -31,6 +31,8 @@ def _assess_segmenter(
     model: Predictor, cells: Manifest, masked: Manifest, false_alarms: float, folder: Path
 ) -> Metrics:
     model.spec.thresholds = choose_thresholds(model, cells.split("val"), false_alarms)
+    for name, image in hidden_classes(model, cells.split("val")).items():
+        print(f"Warning: this model will hardly show {name}, being surest of it in {image}, which is labelled good.")
     scores = {split: score_segmenter(model, cells.split(split), masked.split(split)) for split in cells.scored_splits()}
     names = ["background", *model.spec.classes]
     origin = next(one for one in trusted_origins(masked.split("val")) if f"{one}_miou" in scores["val"].values)

@@ -72,6 +72,17 @@ def choose_thresholds(
     return thresholds_for(list(map(shows_up_to, segmenter(good), beside)), segmenter.spec.classes, false_alarms)
 
 
+def hidden_classes(segmenter: Predictor, cells: Manifest) -> dict[str, str]:
+    """Each class whose threshold lets it show in none of the cells, and the good cell that set it."""
+    limits = np.array([shows_up_to(found) for found in segmenter(cells)])
+    limits_of_good = np.where((cells.rows["label"] == 0).to_numpy()[:, None], limits, -np.inf)
+    return {
+        name: cells.rows["image"].iloc[limits_of_good[:, index].argmax()]
+        for index, name in enumerate(segmenter.spec.classes)
+        if _LOWEST < limits[:, index].max() < segmenter.spec.thresholds[name]
+    }
+
+
 def shows_up_to(found: Prediction, classifier: Prediction | None = None) -> np.ndarray:
     """For each class, the highest threshold at which it still shows in this cell."""
     priors = found.priors(classifier)
