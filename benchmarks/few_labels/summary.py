@@ -38,18 +38,19 @@ def table(runs):
 
 
 def plot(runs, path):
+    """The two methods that have several seeds: a dot for each run, and a line through the means."""
     figure = Figure(figsize=(9, 3.2), dpi=100, layout="constrained")
     for axes, measure in zip(figure.subplots(1, 2), ("crack_f1", "miou"), strict=True):
-        for number, method in enumerate(list(NAMES)[:4]):
-            if len(own := runs[(runs["method"] == method) & (runs["split"] == "test")]):
-                axes.plot(own.groupby("fraction")[measure].mean(), color=f"C{number}", label=NAMES[method])
-                axes.scatter(own["fraction"], own[measure], color=f"C{number}", s=12)
+        for number, method in enumerate(("supervised", "pvs3")):
+            own = runs[(runs["method"] == method) & (runs["split"] == "test")]
+            axes.plot(own.groupby("fraction")[measure].mean(), color=f"C{number}", label=NAMES[method])
+            axes.scatter(own["fraction"], own[measure], color=f"C{number}", s=12)
         axes.set(
             xscale="log", xticks=[0.05, 0.1, 0.2, 1], xlabel="Share of people's masks used", title=MEASURES[measure]
         )
         axes.xaxis.set(major_formatter=PercentFormatter(1, decimals=0), minor_locator=NullLocator())
         axes.grid(alpha=0.3)
-    axes.legend()
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(path)
 
 
