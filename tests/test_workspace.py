@@ -48,7 +48,7 @@ def test_the_announced_time_follows_the_sweep(params):
         switch_profile(params, name)
         return int(re.search(r"about (\d+) minutes", announcement(load_params(params)))[1])
 
-    assert minutes("smoke") < minutes("adapt") < minutes("default")
+    assert minutes("adapt") < minutes("default")
     set_params(params, {"sweep.seeds": [0, 1, 2]})
     assert minutes("default") > 3 * minutes("adapt")
 

@@ -3,8 +3,8 @@
 from elscope.config import Params, SegmenterParams
 
 # Of a run on two recent cores in float32.
-_SECONDS_PER_MEGAPIXEL = 1.0  # that the student learns from
-_SECONDS_PER_RUN, _SECONDS_PER_SWEEP = 45, 200  # to export and score; to prepare the data and promote
+_SECONDS_PER_MEGAPIXEL = 1.2  # that the student learns from
+_SECONDS_PER_RUN, _SECONDS_PER_SWEEP = 100, 210  # to export and score; to prepare the data and promote
 _UNLABELLED_COST = {"supervised": 0, "pvs3": 2, "unimatch": 3.5}  # in batches of labelled crops
 _HEAD_COST = 0.5  # of a pixel that passes the decoder too
 
@@ -16,7 +16,8 @@ def announcement(params: Params) -> str:
     ]
     runs = sum(counts) + len(sweep.detectors)
     opening = f"The sweep has {runs} run{'s' * (runs > 1)}."
-    if runs > counts[0] or (segmenter.architecture, segmenter.backbone.name) != ("SlimUnet", "tu-efficientnet_lite0"):
+    is_timed = (segmenter.architecture, segmenter.backbone.name) == ("SlimUnet", "tu-efficientnet_lite0")
+    if runs > counts[0] or not is_timed or params.profile == "smoke":
         return f"{opening} Each shows its time left as it trains."
     seconds = sum(_training_seconds(params, segmenter, method) + _SECONDS_PER_RUN for method in sweep.segmenter.methods)
     minutes = round((seconds * len(sweep.segmenter.fractions) * len(sweep.seeds) + _SECONDS_PER_SWEEP) / 60)
