@@ -48,9 +48,9 @@ def test_the_announced_time_follows_the_sweep(params):
         switch_profile(params, name)
         return int(re.search(r"about (\d+) minutes", announcement(load_params(params)))[1])
 
-    assert minutes("adapt") < minutes("default")
+    assert minutes("adapt") < (one_seed := minutes("default"))
     set_params(params, {"sweep.seeds": [0, 1, 2]})
-    assert minutes("default") > 3 * minutes("adapt")
+    assert 2 * one_seed < minutes("default") < 3 * one_seed  # the data is prepared only once
 
 
 def test_no_time_is_announced_for_networks_that_were_never_timed(params):
