@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from elscope.errors import ElscopeError, ImageError
 from elscope.imaging.crops import cut_cells
 from elscope.imaging.grid import Layout
+from elscope.imaging.grid.glow import cell_outline
 from elscope.imaging.grid.locate import locate_cells
 from elscope.imaging.read import read_image
 
@@ -89,6 +90,25 @@ def test_real_cells_are_not_taken_for_modules():
 def test_a_cell_is_cut_out_of_its_margin():
     grid = locate_cells(np.pad(read_image(CRACKED), ((60, 90), (200, 120))))
     assert np.abs(grid.corners[0, 0] - [[200, 60], [500, 60], [500, 360], [200, 360]]).max() < 8
+
+
+@pytest.mark.parametrize(("margin", "degrees"), [(30, 0), (150, 0), (150, 4), (250, -9)])
+def test_a_cell_on_a_tray_gets_its_own_corners(margin, degrees):
+    cell = np.full((700, 700), 0.7, np.float32)
+    cell[np.arange(700) % 78 // 6 == 6] = 0.1  # nine busbars, as dark as the tray
+    from_edge = np.minimum(np.arange(700), np.arange(700)[::-1])
+    cell[np.add.outer(from_edge, from_edge) < 35] = 0.1  # chamfers
+    photo = np.pad(cell, margin, constant_values=0.1)
+    photo[-60:-20, 4:14] = 0.8  # a glint
+    turn = cv2.getRotationMatrix2D((350 + margin,) * 2, degrees, 1)
+    corners = cv2.transform(margin + 700.0 * np.array([[[0, 0], [1, 0], [1, 1], [0, 1]]]), turn)
+    grid = locate_cells(cv2.warpAffine(photo, turn, photo.shape, borderValue=0.1))
+    assert np.abs(grid.corners[0] - corners).max() < 7
+
+
+def test_a_dead_strip_is_not_cut_away_as_margin():
+    assert cell_outline(np.pad(np.ones((500, 500), np.float32), 80)) is not None
+    assert cell_outline(np.pad(np.ones((450, 500), np.float32), 80)) is None
 
 
 def test_a_half_cell_is_a_cell_and_a_featureless_module_is_not():

@@ -11,6 +11,7 @@ from elscope.errors import ImageError
 from elscope.imaging.grid import checks
 from elscope.imaging.grid.cell_map import shrunk
 from elscope.imaging.grid.crossings import refine
+from elscope.imaging.grid.glow import cell_outline, lit_outline
 from elscope.imaging.grid.lattice import Lattice
 from elscope.imaging.grid.layout import Grid, Layout
 from elscope.imaging.grid.search import SLIVER, Look, search
@@ -29,6 +30,7 @@ _LEAST_SUPPORT = 0.35
 _CLOSE_RIVAL = 0.8  # of the best look's score
 _MARGIN = 0.02, 14  # share and pixels. A cropped cell has less than that around it, and a photo of a cell more
 _SQUARE = 1.25
+_ROUGH = 0.25  # of its side: how far the map may place a lone cell's corner from where its glow does
 _MODULE = 12  # cells, which no single cell's busbars and cracks imitate
 _TINY_CELL = 8  # pixels
 
@@ -68,8 +70,14 @@ def locate_modules(image: np.ndarray, kind: Kind = "auto", layout: Layout | None
 def _found_grids(photo: np.ndarray, looks: list[Look], kind: Kind) -> list[Grid]:
     looks, rivals = _with_rivals(looks)
     found = [one for one in _modules(looks[0]) if kind == "auto" or one.layout != (1, 1)]
-    if kind == "auto" and _is_cropped_cell(photo, found, is_clear=looks[0].is_final):
-        return [Grid.of_whole(photo)]
+    is_cropped = kind == "auto" and _is_cropped_cell(photo, found, is_clear=looks[0].is_final)
+    if is_cropped or [one.layout for one in found] == [(1, 1)]:
+        outline = cell_outline(photo)
+        if outline is not None and _has_margin(photo, outline) and (is_cropped or _is_near(outline, found[0])):
+            return [Grid(outline[None, None], tuple(rivals))]
+        if is_cropped:
+            return [Grid.of_whole(photo)]
+        rivals.append("the cell's edges do not show all round, so its corners may be wrong: check the overlay")
     if found and found[0].layout != (1, 1) and checks.shows_more(photo, found):
         rivals.append("something else glows in the photo, and no grid was found in it")
     grids = [grid for lattice in found if (grid := _judged(lattice, photo, rivals))]
@@ -128,6 +136,10 @@ def _has_margin(photo: np.ndarray, outline: np.ndarray) -> bool:
     return bool(inside.any() and np.percentile(photo[~inside], 85) < 0.65 * np.median(photo[inside]))
 
 
+def _is_near(outline: np.ndarray, cell: Lattice) -> bool:
+    return bool(np.linalg.norm(outline - cell.outline, axis=1).max() < _ROUGH * cell.cell_sides.max())
+
+
 def _judged(found: Lattice, photo: np.ndarray, rivals: list[str]) -> Grid | None:
     if not (lattice := checks.in_view(found, photo.shape)):
         return None
@@ -162,7 +174,7 @@ def _given_grids(photo: np.ndarray, looks: list[Look], layout: Layout) -> list[G
                 Grid(refine(one, photo).corners, partial=any(checks.lit_sides(one, photo).values())) for one in fitting
             ]
     found = _modules(looks[0])
-    lattice = Lattice.within(found[0].outline if found else _lit_outline(photo), layout)
+    lattice = Lattice.within(found[0].outline if found else lit_outline(photo), layout)
     if lattice.cell_sides.min() < _TINY_CELL:
         raise ImageError(f"the module is too small in this image for {layout} cells")
     corners, support = refine(lattice, photo)
@@ -170,13 +182,3 @@ def _given_grids(photo: np.ndarray, looks: list[Look], layout: Layout) -> list[G
         return [Grid(corners, (f"the gaps suggest {found[0].layout} cells, not the given layout",))]
     doubt = f"the gaps of {layout} cells do not show, so the module was divided evenly: check the overlay"
     return [Grid(corners) if support > 2 * _LEAST_SUPPORT else Grid(lattice.corners, (doubt,))]
-
-
-def _lit_outline(photo: np.ndarray) -> np.ndarray:
-    """The corners of what glows, clockwise from top left."""
-    grey = cv2.GaussianBlur(cv2.convertScaleAbs(photo, alpha=255 / max(float(photo.max()), 1e-6)), (0, 0), 2)
-    lit = cv2.morphologyEx(cv2.threshold(grey, 0, 1, cv2.THRESH_OTSU)[1], cv2.MORPH_OPEN, np.ones((7, 7)))
-    if lit.sum() < 0.01 * lit.size:
-        return Grid.of_whole(photo).corners[0, 0]
-    points = np.argwhere(lit)[:, ::-1] + 0.5
-    return points[(points @ np.array([[-1, 1, 1, -1], [-1, -1, 1, 1]])).argmax(axis=0)]
