@@ -34,8 +34,8 @@ def _lit_points(photo: np.ndarray) -> np.ndarray | None:
     grey = cv2.GaussianBlur(cv2.convertScaleAbs(photo, alpha=255 / max(float(photo.max()), 1e-6)), (0, 0), 2)
     halfway = cv2.threshold(grey, 0, 1, cv2.THRESH_OTSU)[0]
     dark = float(np.median(grey[grey <= halfway])) if grey.min() <= halfway else halfway
-    lit = (grey > halfway - _DIM * (halfway - dark)).astype(np.uint8)
-    lit = cv2.morphologyEx(lit, cv2.MORPH_OPEN, np.ones((7, 7)))
+    above = (grey > halfway - _DIM * (halfway - dark)).astype(np.uint8)
+    lit = cv2.morphologyEx(above, cv2.MORPH_OPEN, np.ones((7, 7)))
     if lit.sum() < 0.01 * lit.size:
         return None
     borders = cv2.findContours(lit, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
