@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pvmismatch import pvmodule
 
-from elscope.inspection.isolation import isolable
+from elscope.inspection.isolation import busbar_rows, isolable
 from elscope.inspection.power import Wiring, dead_share, power_loss
 from elscope.inspection.settings import ModuleSettings
 
@@ -71,6 +71,23 @@ def test_the_wiring_follows_the_layout_unless_it_is_stated():
 def test_an_area_that_still_glows_is_not_dead(glow, share):
     inactive = np.arange(64)[:, None] + np.zeros(64) < 16
     assert dead_share(np.where(inactive, glow, 1).astype(np.float32), inactive) == pytest.approx(share, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("marked", "busbars"),
+    [
+        ([42, 128, 213], [42, 128, 213]),
+        ([128], [128]),
+        ([55, 160], [55, 160]),  # a cell that was cut along its busbars
+        ([1, 64, 192], [64, 192]),
+        ([1], []),  # the gap beside a back-contact cell
+        ([160, 195, 230], []),  # the others are too faint
+    ],
+)
+def test_only_lines_that_span_the_cell_are_its_busbars(marked, busbars):
+    found = np.zeros((256, 256), bool)
+    found[marked] = True
+    assert np.flatnonzero(busbar_rows([np.ones((256, 256), np.float32)], [found])).tolist() == busbars
 
 
 @pytest.mark.parametrize(

@@ -11,18 +11,30 @@ _SIDE = 256
 _BRIDGE = 5  # pixels at that side. Two ends of a crack that are twice as far apart count as joined
 _RIM = 6  # the gap around a cell, which conducts nothing
 _CORNER = 22  # the smallest chamfer, likewise
+_WIDEST_MARGIN = 1.25  # beyond an outer busbar, in pitches. It is a half on a whole cell, and up to one on a cut one
 
 
 def busbar_rows(cells: Sequence[np.ndarray], found: Sequence[np.ndarray]) -> np.ndarray:
     """Which rows of an upright cell are busbars. They are straight, and alike in all cells of a module.
 
-    `found` has the network's masks of them. Where it has none, the cells' thin dark lines count.
+    `found` has the network's masks of them. Where those fail, the cells' thin dark lines count. Where these fail too,
+    as on back-contact cells, no row is one.
     """
     shares = np.mean([resize(mask.astype(np.float32), _SIDE, 1)[:, 0] for mask in found] or [np.zeros(_SIDE)], axis=0)
-    if shares.max() > 0.2:
-        return shares > 0.3 * shares.max()
+    shares[:_RIM] = shares[-_RIM:] = 0  # the gap looks like one
+    if shares.max() > 0.2 and _span_the_cell(rows := shares > 0.3 * shares.max()):
+        return rows
     lines = np.median([line_darkness(resize(cell / max(cell.mean(), 1e-6), _SIDE, _SIDE)) for cell in cells], axis=0)
-    return lines > max(0.4 * lines.max(), 0.02)
+    rows = lines > max(0.4 * lines.max(), 0.02)
+    return rows & _span_the_cell(rows)
+
+
+def _span_the_cell(rows: np.ndarray) -> bool:
+    """With outer busbars missed, a whole side of the cell would seem to hang on the next one."""
+    if not (at := np.flatnonzero(rows)).size:
+        return False
+    pitch = np.diff(at).max() if np.ptp(at) > _SIDE // 8 else _SIDE / 2
+    return bool(max(at[0], _SIDE - at[-1]) < _WIDEST_MARGIN * pitch)
 
 
 def isolable(cracks: np.ndarray, inactive: np.ndarray, busbars: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from elscope.inspection.settings import ModuleSettings
 from elscope.threads import on_all_cores
 
 _CELLS_THAT_VOTE = 12
+_NO_BUSBARS = "no busbars were seen, so the worst case leaves out what the cracks could cut off"
 
 
 def add_isolable_areas(cells: list[Cell], found: list[Segmentation], crops: Crops, classes: list[str]) -> None:
@@ -37,7 +38,7 @@ def add_isolable_areas(cells: list[Cell], found: list[Segmentation], crops: Crop
 def estimate_loss(
     cells: list[Cell], found: list[Segmentation], crops: Crops, classes: list[str], settings: ModuleSettings
 ) -> tuple[PowerLoss, list[str]]:
-    """And what it has assumed of dark cells."""
+    """And what it has assumed of dark cells and of cracks."""
     wiring = Wiring.of(cells[-1].row + 1, cells[-1].col + 1, crops.cells[0].shape, settings)
     is_dark = np.array([cell.dark for cell in cells])
     dead = np.zeros(len(cells))
@@ -47,4 +48,5 @@ def estimate_loss(
         [(cell.area(INACTIVE) + (cell.isolable_area_fraction or 0)) * (not cell.dark) for cell in cells]
     )
     now, worst_case = (round(power_loss(one.clip(0, 1), is_dark, wiring, settings), 4) for one in (dead, at_worst))
-    return PowerLoss(now=now, worst_case=max(now, worst_case)), list(wiring.dark_parts(is_dark))
+    assumed = [*wiring.dark_parts(is_dark), *[_NO_BUSBARS] * any(cell.isolable_area_fraction is None for cell in cells)]
+    return PowerLoss(now=now, worst_case=max(now, worst_case)), assumed
