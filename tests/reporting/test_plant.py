@@ -93,3 +93,12 @@ def test_a_refusal_comes_with_a_picture(tmp_path, capsys):
 def test_a_name_that_the_console_cannot_show_ends_nothing(empty, tmp_path):
     (path := tmp_path / "\u7ec4\u4ef6.png").write_bytes(GOOD.read_bytes())
     assert "u7ec4" in empty.run("elscope", "inspect", path, "--out", tmp_path / "out", PYTHONIOENCODING="cp1252")
+
+
+def test_the_modules_of_one_photo_are_told_apart(tmp_path, capsys):
+    put(tmp_path / "two.png", np.vstack([module_of_real_cells(), module_of_real_cells(dead=[(1, 4)])]))
+    main(["inspect", f"{tmp_path}/two.png", "--out", f"{tmp_path}/out", "--no-pictures"])
+    said, report = capsys.readouterr().out, (tmp_path / "out/report.html").read_text()
+    for title in ("two.png, module 1 of 2", "two.png, module 2 of 2"):
+        assert f"{title}: " in said
+        assert f"{title}</a>" in report

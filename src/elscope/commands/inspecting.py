@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def inspect(arguments: argparse.Namespace) -> None:
     from elscope.imaging.folders import find_images, other_files
     from elscope.imaging.grid import Layout
-    from elscope.inspection.result import Failure
+    from elscope.inspection.result import Failure, titled_modules
     from elscope.paths import EXAMPLE
     from elscope.progress import say, with_progress
     from elscope.reporting.batch import Batch
@@ -39,9 +39,9 @@ def inspect(arguments: argparse.Namespace) -> None:
             counts["not inspected"] += 1
             say(f"error: {outcome.image}: {outcome.error}", is_error=True)
         else:
-            for module in (outcome, *outcome.other_modules):
+            for title, module in titled_modules(outcome):
                 counts[module.verdict] += 1
-                say(": ".join([f"{module.verdict:<7}{module.image}", *module.reasons[:1]]))
+                say(": ".join([f"{module.verdict:<7}{title}", *module.reasons[:1]]))
     _conclude(counts, arguments.out, "not inspected")
 
 

@@ -99,6 +99,15 @@ class Result(ModuleResult):
     report: str | None = Field(default=None, exclude_if=_is_none)
 
 
+def titled_modules(result: Result) -> list[tuple[str, ModuleResult]]:
+    """Each module of the photo, under a name that tells it from the others."""
+    modules = [result, *result.other_modules]
+    return [
+        (result.image + f", module {number} of {len(modules)}" * (len(modules) > 1), module)
+        for number, module in enumerate(modules, 1)
+    ]
+
+
 class Failure(BaseModel):
     image: str
     error: str

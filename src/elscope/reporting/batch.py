@@ -13,7 +13,7 @@ from elscope.imaging.folders import OUTPUT_MARKER, ImageFile
 from elscope.imaging.grid import Layout
 from elscope.imaging.grid.locate import GridError, Kind
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.result import Failure, Result
+from elscope.inspection.result import Failure, Result, titled_modules
 from elscope.reporting import label_exports
 from elscope.reporting.details import Details
 from elscope.reporting.label_exports import LabelledCell
@@ -132,8 +132,8 @@ def _enter(finding: Finding, details: Details, report: HtmlReport, tables: Table
         return
     address = report.add(finding.key, outcome.image, finding.section, own)
     rated = details.rated_power(outcome.image) or finding.rated_power
-    for number, module in enumerate([outcome, *outcome.other_modules]):
+    for number, (title, module) in enumerate(titled_modules(outcome)):
         watts = round(rated * loss.now, 1) if rated and (loss := module.summary.power_loss) else None
         tables.add(module, number + 1, watts, own)
         anchor = f"#{module_key(finding.key, number)}" if number or not address else ""
-        overview.add(finding.key, address + anchor, module, watts, own)
+        overview.add(finding.key, title, address + anchor, module, watts, own)

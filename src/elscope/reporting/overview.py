@@ -13,6 +13,7 @@ _LOSS_BINS = [0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.35, 1]
 
 class Entry(NamedTuple):
     key: str  # of its photo's section
+    title: str
     link: str
     severity: tuple[float, ...]
     result: ModuleResult  # without its cells
@@ -27,9 +28,11 @@ class Overview:
     _layouts: Counter[tuple[int, int]] = field(default_factory=Counter)
     _defective: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)  # by layout: the count at each place
 
-    def add(self, key: str, link: str, result: ModuleResult, watts: float | None, details: dict[str, str]) -> None:
+    def add(
+        self, key: str, title: str, link: str, result: ModuleResult, watts: float | None, details: dict[str, str]
+    ) -> None:
         slim = result.model_copy(update={"cells": [], "other_modules": []})
-        self.entries.append(Entry(key, link, result.severity, slim, watts, details))
+        self.entries.append(Entry(key, title, link, result.severity, slim, watts, details))
         if len(result.cells) > 1 and not result.partial:
             layout = result.rows, result.cols
             self._layouts[layout] += 1

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from elscope.imaging.read import encode
 from elscope.inspection.comparison import Comparison
 from elscope.inspection.inspector import Inspection
+from elscope.inspection.result import titled_modules
 from elscope.reporting.drawing import class_colours
 from elscope.reporting.pictures import Mosaic
 
@@ -25,17 +26,17 @@ TEMPLATES.filters["percent"] = lambda share: f"{share:.2%}" if 0 < share < 0.01 
 
 def photo_section(inspection: Inspection, mosaics: Sequence[Mosaic], key: str) -> str:
     """A part for each of its modules. `key` keeps its ids apart from the other photos'."""
-    modules = inspection.modules
+    titles = [title for title, _ in titled_modules(inspection.result)]
     return "".join(
         TEMPLATES.get_template("module.html").render(
             result=module.result,
-            title=module.result.image + f", module {number + 1} of {len(modules)}" * (len(modules) > 1),
+            title=titles[number],
             colours=class_colours(module.classes),
             mosaic=mosaics[number] if mosaics else None,
             pictures=_layers(mosaics[number]) if mosaics else None,
             key=module_key(key, number),
         )
-        for number, module in enumerate(modules)
+        for number, module in enumerate(inspection.modules)
     )
 
 
