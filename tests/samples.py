@@ -49,7 +49,7 @@ def drawn_module(rows, cols, *, busbars=3, cell=(90, 90), gap=3, middle_gap=0, m
 
 
 def module_of_real_cells(rows=4, cols=6, dead=()):
-    """An 8-bit photo of good ELPV cells, 150 px each, on a margin of 60."""
+    """An 8-bit photo of the cells of one ELPV module, 150 px each, on a margin of 60."""
     tiles = [cv2.resize(pixels_of(ELPV / f"cell{1435 + n}.png"), (150, 150)) for n in range(rows * cols)]
     for row, col in dead:
         tiles[row * cols + col] //= 20

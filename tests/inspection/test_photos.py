@@ -34,6 +34,31 @@ def test_vignetting_does_not_dim_the_corner_cells(inspector):
     assert np.abs(vignetted - plain).max() < 0.12
 
 
+def through_a_small_lens(photo, rim):
+    radius = np.hypot(ACROSS * MODULE.shape[1], DOWN * MODULE.shape[0]) / np.hypot(*MODULE.shape)
+    return (photo * np.exp(-(radius**2) - (radius / rim) ** 8)).astype(np.float32)
+
+
+def test_the_steep_rim_of_a_small_lens_makes_no_dead_corners(inspector):
+    plain, vignetted = (inspector.inspect(photo) for photo in (MODULE, through_a_small_lens(MODULE, 0.8)))
+    assert np.abs(brightness(vignetted) - brightness(plain)).max() < 0.2
+    lost = [one.result.summary.inactive_area_fraction for one in (plain, vignetted)]
+    assert lost[1] == pytest.approx(lost[0], abs=0.001)
+    assert not vignetted.doubts
+
+
+def test_corners_that_the_lens_blacks_out_get_a_reason(inspector):
+    result = inspector.inspect(through_a_small_lens(MODULE, 0.66), layout=(4, 6)).result
+    assert "the lens passes almost no light" in " ".join(result.reasons)
+
+
+def test_cells_that_are_dim_along_the_frame_are_not_taken_for_vignetting(inspector):
+    is_inner = np.pad(np.ones((2, 4), bool), 1)
+    shunted = MODULE * np.pad(np.kron(np.where(is_inner, 1, 0.55), np.ones((150, 150))), 60)
+    dimmed = (brightness(inspector.inspect(shunted)) / brightness(inspector.inspect(MODULE))).reshape(4, 6)
+    assert dimmed[~is_inner] / dimmed[is_inner].mean() == pytest.approx(0.55, abs=0.05)
+
+
 def test_daylight_goes_with_the_unpowered_twin(inspector, tmp_path):
     daylight = (600 + 500 * np.sin(9 * ACROSS)).astype(np.uint16)
     put(tmp_path / "m_off.png", daylight)
@@ -67,6 +92,19 @@ def test_a_dead_cell_fails_and_a_blank_image_is_an_error(inspector, noise):
     assert (result.verdict, result.reasons[0]) == ("fail", "the cell gives no light")
     with pytest.raises(ImageError, match="blank"):
         inspector.inspect(np.zeros_like(dead))
+
+
+@pytest.mark.parametrize("brightest", [0.01, 1.02, 2.5, 9, 200])
+def test_floats_read_alike_at_any_scale(inspector, brightest):
+    pixels = pixels_of(GOOD)
+    whole, floats = (inspector.inspect(one).result for one in (pixels, pixels / pixels.max() * brightest))
+    assert floats.verdict == whole.verdict == "pass"
+
+
+def test_a_dead_cell_stays_dead_under_a_flat_field(inspector, tmp_path):
+    flat = put(tmp_path / "flat.png", np.tile(np.linspace(180, 250, 200), (200, 1)).astype(np.uint8))
+    corrected = Inspector(inspector.folder, Settings(flat_field=flat))
+    assert corrected.inspect(np.full((200, 200), 5, np.uint8), kind="cell").result.cells[0].dark
 
 
 def test_a_partial_view_cannot_pass_and_has_no_power_loss(inspector):

@@ -13,7 +13,6 @@ from elscope.imaging.read import read_counts
 _HOT = 0.3  # of the brightest other light: a lone pixel that far above all its neighbours is hot
 _NEIGHBOURS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8)
 _STRONGEST_GAIN = 5.0  # beyond it, a correction only brightens noise
-_FEWEST_CELLS = 20  # from which vignetting can be told from dim cells
 
 
 @dataclass(frozen=True)
@@ -46,21 +45,6 @@ class Corrections:
         if dark is not None:
             counts = np.subtract(counts, dark, dtype=np.float32).clip(0)
         return _without_hot_pixels(counts if self.gain is None else counts * self.gain)
-
-
-def vignetting(brightness: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """The share of the light that the lens passes at each cell, from their distances to the photo's middle.
-
-    It is fitted to the brighter cells, so that dim ones stay dim.
-    """
-    if len(brightness) < _FEWEST_CELLS:
-        return np.ones(len(brightness))
-    squares, light = (distances / distances.max()) ** 2, np.log(brightness + 1e-6)
-    weights = (brightness > 0.1 * np.percentile(brightness, 90)).astype(float)
-    for _ in range(4):
-        slope, offset = np.polyfit(squares, light, 1, w=weights + 1e-6)
-        weights = 1 / (1 + (np.minimum(light - offset - slope * squares, 0) / 0.1) ** 2)
-    return np.exp(min(slope, 0) * squares).clip(1 / _STRONGEST_GAIN)
 
 
 def _frame(path: Path) -> np.ndarray:

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from elscope.imaging.cell import Orientation, busbar_lean, percentile, resize
-from elscope.imaging.corrections import vignetting
 from elscope.imaging.grid import Grid
 from elscope.imaging.quality import gives_no_light
+from elscope.imaging.vignetting import LEAST_PASSED, light_passed
 from elscope.threads import on_all_cores
 
 _CELLS_THAT_VOTE = 15
@@ -23,6 +23,7 @@ class Crops:
     brightness: np.ndarray  # of each cell, against the median lit cell
     orientation: Orientation
     chamfers: np.ndarray | None  # 1 where every cell lacks its corner by design, on a square of any size
+    is_vignetted: bool = False  # in places, beyond what can be corrected
 
 
 def cut_cells(photo: np.ndarray, grid: Grid, *, is_flat: bool = False) -> Crops:
@@ -36,17 +37,23 @@ def cut_cells(photo: np.ndarray, grid: Grid, *, is_flat: bool = False) -> Crops:
     black = min(_surround(photo, grid), 0.4 * percentile(_means(cells), 90))
     for cell in cells:
         cv2.threshold(np.subtract(cell, black, out=cell), 0, 0, cv2.THRESH_TOZERO, cell)
-    if not is_flat:
-        distances = np.hypot(*(grid.corners.mean(axis=2).reshape(-1, 2) - np.divide(photo.shape[::-1], 2)).T)
-        for cell, passed in zip(cells, vignetting(_means(cells), distances), strict=True):
-            cell *= np.float32(1 / passed)
+    is_vignetted = not is_flat and _take_out_vignetting(cells, grid, photo.shape)
     # With most of a module dark, the median of all cells would be a dark one.
     means = _means(cells)
     lit = np.flatnonzero(means >= 0.3 * percentile(means, 90))
     voting = lit[:: max(1, len(lit) // _CELLS_THAT_VOTE)]
     voters = on_all_cores(lambda index: resize(cells[index], _THUMBNAIL, _THUMBNAIL), voting)
     turned = bool(np.median([busbar_lean(cell) for cell in voters]) > 0)
-    return Crops(cells, means / max(percentile(means[lit], 50), 1e-6), Orientation(*shape, turned), _chamfers(voters))
+    brightness = means / max(percentile(means[lit], 50), 1e-6)
+    return Crops(cells, brightness, Orientation(*shape, turned), _chamfers(voters), is_vignetted)
+
+
+def _take_out_vignetting(cells: list[np.ndarray], grid: Grid, shape: tuple[int, ...]) -> bool:
+    """In place. Returns whether some of it had to stay."""
+    passed = light_passed(cells, grid.planes, shape)
+    for cell, gain in zip(cells, 1 / passed.clip(LEAST_PASSED), strict=True):
+        cell *= resize(gain, *cell.shape)
+    return bool(passed.min() < LEAST_PASSED)
 
 
 def _means(cells: list[np.ndarray]) -> np.ndarray:

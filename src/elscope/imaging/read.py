@@ -19,6 +19,7 @@ MIN_SIDE = 32
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP")
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, as Pillow uses for 8 bits
 _PNG_BIT_DEPTH_AT = 24
+_LARGEST_SHARE = 32  # floats that were divided by a mean or a flat field go beyond 1
 _TOO_LARGE = f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels"
 
 
@@ -43,11 +44,12 @@ def read_counts(source: Source) -> np.ndarray:
     return np.nan_to_num(pixels, nan=0, posinf=0, neginf=0) if pixels.dtype.kind == "f" else pixels
 
 
-def scaled(counts: np.ndarray, *, may_be_blank: bool = False) -> np.ndarray:
+def scaled(counts: np.ndarray, *, uncorrected: np.ndarray | None = None, may_be_blank: bool = False) -> np.ndarray:
+    """Corrections make fractions of whole counts, so it takes the `uncorrected` ones to tell counts from shares."""
     darkest, brightest = float(counts.min()), float(counts.max())
     if brightest <= max(darkest, 0) and not may_be_blank:
         raise ImageError("the image is blank: every pixel has the same value")
-    is_share = brightest <= 1 and counts.dtype.kind == "f"
+    is_share = _holds_shares(counts if uncorrected is None else uncorrected)
     full_scale = max(brightest, 1e-30) if is_share else 2 ** max(8, int(brightest).bit_length()) - 1
     grey = np.multiply(counts, 1 / full_scale, dtype=np.float32)
     return np.maximum(grey, 0) if darkest < 0 else grey
@@ -71,6 +73,13 @@ def encode(pixels: np.ndarray, suffix: str = ".png", quality: int = 85) -> bytes
         pixels = cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR if pixels.shape[2] == 3 else cv2.COLOR_RGBA2BGRA)
     options = [cv2.IMWRITE_JPEG_QUALITY, quality] if suffix == ".jpg" else []
     return cv2.imencode(suffix, pixels, options)[1].tobytes()
+
+
+def _holds_shares(pixels: np.ndarray) -> bool:
+    if pixels.dtype.kind != "f":
+        return False
+    brightest = pixels.max()
+    return bool(brightest <= 1 or (brightest < _LARGEST_SHARE and (pixels % 1).any()))
 
 
 def _load(path: Path) -> bytes:

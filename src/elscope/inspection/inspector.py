@@ -30,6 +30,7 @@ from elscope.threads import on_all_cores
 
 _CELLS_SAMPLED = 5  # for the photo's quality and its drift
 _PARTIAL = "the module runs out of the photo, so only its whole cells in view are graded"
+_VIGNETTED = "the lens passes almost no light in the photo's corners, so sound cells there may look dead: step back"
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,9 @@ class Inspector:
         Raises `ImageError` if the image cannot be read or its cells cannot be found.
         """
         image = Path(image) if isinstance(image, str | PathLike) else image
-        counts = self._corrections.apply(read_counts(image), self._unpowered(image, unpowered))
-        photo = scaled(counts, may_be_blank=kind == "cell" and counts.flat[0] < 128)
+        as_read = read_counts(image)
+        counts = self._corrections.apply(as_read, self._unpowered(image, unpowered))
+        photo = scaled(counts, uncorrected=as_read, may_be_blank=kind == "cell" and counts.flat[0] < 128)
         name = name or (image.name if isinstance(image, Path) else "")
         found = self._find_cells(photo, kind, Layout(*layout) if layout else None)
         modules = (self._inspect_module(name, photo.shape, grid, crops) for grid, crops in found)
@@ -138,7 +140,8 @@ class Inspector:
 
         lit = [pixels for pixels, cell in zip(crops.cells, cells, strict=True) if not cell.dark]
         sample = lit[:: -(-len(lit) // _CELLS_SAMPLED) or 1]
-        doubts = [*[_PARTIAL] * grid.partial, *grid.doubts, *(flaws(sample) if sample else ())]
+        doubts = [*[_PARTIAL] * grid.partial, *grid.doubts, *[_VIGNETTED] * crops.is_vignetted]
+        doubts += flaws(sample) if sample else ()
         summary = summarise(cells, loss)
         verdict, reasons = grade(cells, summary, doubts, self.settings)
         result = Result(
