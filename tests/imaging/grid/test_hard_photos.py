@@ -65,3 +65,15 @@ def test_other_peoples_photos(shared_data):
         assert truth.fits(grids) or all(grid.doubts or grid.partial for grid in grids), name
         right += truth.fits(grids)
     assert right >= 22
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "margin"),
+    [("photos/strip-3x12-uneven.jpg", 0), ("modules/grid-4.jpg", 0), ("modules/grid-0.jpg", 530)],
+    ids=["dark rims", "dark rings", "a lit backsheet"],
+)
+def test_the_cuts_of_one_module_are_of_one_size(shared_data, name, margin):
+    (grid,) = locate_modules(np.pad(read_image(shared_data / name), ((0, margin), (0, margin // 5))))
+    sides = np.array([plane.shape for plane in grid.planes])
+    assert sides / np.median(sides, axis=0) == pytest.approx(1, abs=0.1)

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from elscope.errors import ImageError
+from elscope.imaging.cell import percentile
 from elscope.imaging.grid import checks
 from elscope.imaging.grid.cell_map import shrunk
 from elscope.imaging.grid.crossings import refine
@@ -24,7 +25,9 @@ NO_GRID = (
 )
 
 _WORKING_SIDE = 1200  # to twice that
+_HIGH_BLACK = 0.15  # of the brightest light. The map has learnt lower black levels
 _LEAST_SURENESS = 0.4  # the map's mean height in a lattice's cells. Below it, nothing was found
+_FULL_SIZE, _LEAST_IF_FULL_SIZE = 60, 0.3  # so many cells do not line up by chance
 _FEW_SEEN = 0.6  # of its lit cells
 _LEAST_SUPPORT = 0.35
 _CLOSE_RIVAL = 0.8  # of the best look's score
@@ -60,11 +63,18 @@ def locate_modules(image: np.ndarray, kind: Kind = "auto", layout: Layout | None
         return [Grid.of_whole(image)]
     shrink = 2 ** max(0, int(np.log2(max(image.shape) / _WORKING_SIDE)))
     photo = shrunk(image, *(max(1, side // shrink) for side in image.shape))
+    photo = _above_black(photo)
     looks = search(photo)
     grids = _given_grids(photo, looks, layout) if layout else _found_grids(photo, looks, kind)
     if np.array_equal(grids[0].corners, Grid.of_whole(photo).corners):
         return [Grid.of_whole(image)]
     return [replace(grid, corners=grid.corners * shrink) for grid in grids]
+
+
+def _above_black(photo: np.ndarray) -> np.ndarray:
+    """The checks compare shares of the cells' light, which a camera's high black level would upset."""
+    black, bright = (percentile(photo[::4, ::4], percent) for percent in (0.2, 99))
+    return np.maximum(photo - black, 0) if black > _HIGH_BLACK * bright else photo
 
 
 def _found_grids(photo: np.ndarray, looks: list[Look], kind: Kind) -> list[Grid]:
@@ -88,8 +98,12 @@ def _found_grids(photo: np.ndarray, looks: list[Look], kind: Kind) -> list[Grid]
 
 def _modules(look: Look) -> list[Lattice]:
     """Without clutter, and without the slivers of neighbours."""
-    sure = [pair for pair in zip(look.lattices, look.evidence, strict=True) if pair[0].sureness > _LEAST_SURENESS]
+    sure = [pair for pair in zip(look.lattices, look.evidence, strict=True) if _is_sure(pair[0])]
     return [lattice for lattice, evidence in sure if evidence >= SLIVER * sure[0][1]]
+
+
+def _is_sure(lattice: Lattice) -> bool:
+    return lattice.sureness > (_LEAST_IF_FULL_SIZE if np.count_nonzero(lattice.seen) >= _FULL_SIZE else _LEAST_SURENESS)
 
 
 def _with_rivals(looks: list[Look]) -> tuple[list[Look], list[str]]:
