@@ -115,3 +115,24 @@ def test_a_palette_mask_keeps_its_indices(tmp_path):
     mask.putpalette([0, 0, 0, 255, 0, 0, 0, 255, 0, 0, 0, 255])
     mask.save(tmp_path / "mask.png")
     assert read_mask(tmp_path / "mask.png").tolist() == [[0, 1], [2, 3]]
+
+
+@pytest.mark.parametrize("palette", [cv2.COLORMAP_JET, cv2.COLORMAP_TURBO])
+@pytest.mark.parametrize("container", ["PNG", "TIFF", "JPEG"])
+def test_a_rainbow_palette_reads_as_the_light_that_it_stands_for(palette, container):
+    coloured = np.ascontiguousarray(cv2.applyColorMap(CELL, palette)[..., ::-1])
+    assert np.abs(255 * read_image(saved(coloured, container)) - CELL).mean() < (3 if container == "JPEG" else 1)
+
+
+BRIGHT = cv2.normalize(CELL, None, 40, 220, cv2.NORM_MINMAX)
+TINTS = [(1, 0, 0), (1, 0.15, 0.15), (0, 0, 1), (1, 0.3, 1), (0.2, 1, 0.2), (1, 0.6, 0)]
+STEADY = [cv2.COLORMAP_AUTUMN, cv2.COLORMAP_HOT, cv2.COLORMAP_INFERNO, cv2.COLORMAP_VIRIDIS, cv2.COLORMAP_PLASMA]
+
+
+@pytest.mark.parametrize(
+    "tinted",
+    [(BRIGHT[..., None] * tint).astype(np.uint8) for tint in TINTS]
+    + [cv2.applyColorMap(one, palette)[..., ::-1].copy() for palette in STEADY for one in (CELL, BRIGHT)],
+)
+def test_tints_and_palettes_that_grow_brighter_read_as_their_luma(tinted):
+    assert 255 * read_image(saved(tinted, "PNG")) == pytest.approx(tinted @ [0.299, 0.587, 0.114], abs=1)

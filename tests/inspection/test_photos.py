@@ -94,6 +94,23 @@ def test_a_dead_cell_fails_and_a_blank_image_is_an_error(inspector, noise):
         inspector.inspect(np.zeros_like(dead))
 
 
+@pytest.mark.parametrize(("black", "noise"), [(300, 10), (1000, 8), (3000, 60)])
+def test_a_dead_cell_fails_whatever_the_black_level(inspector, black, noise):
+    dead = np.random.default_rng(0).normal(black, noise, (200, 200)).astype(np.uint16)
+    assert inspector.inspect(dead, kind="cell").result.reasons[0] == "the cell gives no light"
+
+
+def test_a_saturated_speck_does_not_darken_a_deep_image(inspector):
+    cell = 8 * pixels_of(GOOD).astype(np.uint16)
+    cell[5:9, 5:9] = 65535
+    assert inspector.inspect(cell).result.verdict == "pass"
+
+
+def test_a_high_black_level_raises_no_doubt(inspector):
+    found = inspector.inspect(8 * MODULE.astype(np.uint16) + 1500)
+    assert (found.result.rows, found.result.cols, found.doubts) == (4, 6, [])
+
+
 @pytest.mark.parametrize("brightest", [0.01, 1.02, 2.5, 9, 200])
 def test_floats_read_alike_at_any_scale(inspector, brightest):
     pixels = pixels_of(GOOD)

@@ -48,10 +48,11 @@ def flaws(cells: Sequence[np.ndarray]) -> Iterator[str]:
 
 
 def gives_no_light(cell: np.ndarray) -> bool:
-    """For a cell on its own: it is nearly black, or its dim picture is all noise."""
+    """For a cell on its own: it is nearly black, or all noise. In a deep file, a black level alone may look bright."""
     thumbnail = resize(cell, 24, 24)
     darkest, middle, brightest = (percentile(thumbnail, percent) for percent in (1, 50, 99))
-    return brightest < _NO_LIGHT or (middle < 0.45 and brightest - darkest <= _noise(cell))
+    noise = _noise(cell)  # an overexposed cell has none
+    return brightest < _NO_LIGHT or (brightest - darkest <= noise and (noise > 0 or middle < 0.45))
 
 
 def _steepest(pixels: np.ndarray, sigma: float) -> float:

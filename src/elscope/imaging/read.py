@@ -10,6 +10,7 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 
 from elscope.errors import ImageError
 from elscope.imaging.camera_files import RAW_SUFFIXES, decode_camera_file, is_camera_file
+from elscope.imaging.false_colour import levels_of, palette_of, sample_of
 
 SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"}) | RAW_SUFFIXES
 MAX_BYTES = 400 * 2**20
@@ -19,6 +20,7 @@ MIN_SIDE = 32
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP")
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, as Pillow uses for 8 bits
 _PNG_BIT_DEPTH_AT = 24
+_SPECK = 6  # times the other light: a saturated speck says nothing of the bits that a camera uses
 _LARGEST_SHARE = 32  # floats that were divided by a mean or a flat field go beyond 1
 _TOO_LARGE = f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels"
 
@@ -50,6 +52,8 @@ def scaled(counts: np.ndarray, *, uncorrected: np.ndarray | None = None, may_be_
     if brightest <= max(darkest, 0) and not may_be_blank:
         raise ImageError("the image is blank: every pixel has the same value")
     is_share = _holds_shares(counts if uncorrected is None else uncorrected)
+    if brightest > 255 and brightest > (limit := max(255, _SPECK * float(np.percentile(counts[::7, ::7], 99)))):
+        counts, brightest = np.minimum(counts, limit, dtype=np.float32), limit
     full_scale = max(brightest, 1e-30) if is_share else 2 ** max(8, int(brightest).bit_length()) - 1
     grey = np.multiply(counts, 1 / full_scale, dtype=np.float32)
     return np.maximum(grey, 0) if darkest < 0 else grey
@@ -139,6 +143,8 @@ def _from_memory(image: np.ndarray | Image.Image) -> np.ndarray:
         raise ImageError(f"the image is closed, truncated or damaged ({error})") from None
     if pixels.ndim == 2 or pixels.shape[2] == 1:
         return pixels.reshape(pixels.shape[:2])
+    if pixels.dtype == np.uint8 and (palette := palette_of(pixels)) is not None:
+        return levels_of(pixels, palette)
     grey = pixels[..., :3] @ _LUMA
     return grey if pixels.dtype.kind == "f" else np.rint(grey)
 
@@ -153,6 +159,8 @@ def _check_size(width: int, height: int) -> None:
 def _to_grey(image: Image.Image) -> np.ndarray:
     if image.mode.startswith(("I", "F")):  # `convert` would clip these to 8 bits
         return np.asarray(image)
+    if image.mode in ("RGB", "RGBA", "P") and (palette := palette_of(sample_of(image))) is not None:
+        return levels_of(np.asarray(image.convert("RGB")), palette)
     return np.asarray(image.convert("L"))
 
 
