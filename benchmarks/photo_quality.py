@@ -2,7 +2,8 @@
 
 python benchmarks/photo_quality.py CSB
 
-Also the area that cracks could cut off, from the starter's masks against that from people's.
+Also the good cells of ELPV's val that are flagged at fewer pixels, and the area that cracks could cut off, from the
+starter's masks against that from people's.
 """
 
 import sys
@@ -14,6 +15,7 @@ import numpy as np
 
 from elscope import Inspector
 from elscope.data.csb import read_csb
+from elscope.data.elpv import packaged_elpv
 from elscope.evaluation.masks import MaskCounts
 from elscope.imaging.cell import Orientation, resize
 from elscope.imaging.quality import Quality, flaws
@@ -49,6 +51,12 @@ def drawn_isolable(image, mask, classes):
 
 
 inspector = Inspector()
+elpv = packaged_elpv().split("val")
+good = list(map(read_image, elpv.where(elpv.rows["label"] == 0).paths()))
+for side in (300, 150, 100):
+    flagged = [one.result.cells[0].defective for one in inspected([resize(cell, side, side) for cell in good])]
+    print(f"{np.mean(flagged):.0%} of {len(good)} good cells are flagged at {side} px")
+
 with tempfile.TemporaryDirectory() as scratch:
     csb = read_csb(Path(sys.argv[1]), Path(scratch))[0]
     cells = csb.split("val").where(csb.split("val").rows["label"] == 1)

@@ -77,3 +77,11 @@ def test_the_cuts_of_one_module_are_of_one_size(shared_data, name, margin):
     (grid,) = locate_modules(np.pad(read_image(shared_data / name), ((0, margin), (0, margin // 5))))
     sides = np.array([plane.shape for plane in grid.planes])
     assert sides / np.median(sides, axis=0) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.slow
+def test_the_outer_cuts_end_with_the_cells_under_a_wide_lens(shared_data):
+    photo = read_image(shared_data / "photos/picam-8x4-barrel.jpg")
+    (grid,) = locate_modules(photo)
+    profile = np.median([plane.flatten(photo, (50, 100)).mean(axis=0) for plane in grid.planes[::4]], axis=0)
+    assert profile[5] > 0.7 * np.median(profile)

@@ -15,8 +15,8 @@ _RIM = 0.006  # of a cell: the dark rim that it keeps around it, as in ELPV
 _FEW_CELLS = 4
 _WIDE_GAP = 0.09, 0.6  # of a cell: such a gap belongs to neither neighbour
 _UNEQUAL = 0.12  # of a cell: the most by which the widths of one module's cells differ
-_OUTER_SIZES = 0.92, 1.04  # of an inner cell, which has half a gap more
-_FEWEST_IN_LINE = 6  # cells, from which a wide lens does not upset that
+_OUTER_SIZES = 0.94, 1.03  # of an inner cell, which has half a gap more
+_FEWEST_IN_LINE = 6  # cells, from which a narrow outer one can be told from the work of a wide lens
 _CLEAR_OF_CHAMFERS = 0.2  # of a cell
 _FEWEST_BANDS = 4  # in which each line is measured
 _NOISE = 0.004  # of the mean brightness: a weaker response is none
@@ -109,13 +109,24 @@ def _lines(columns: np.ndarray, profile: np.ndarray) -> tuple[np.ndarray, np.nda
     widths = gaps[1:, 0] - gaps[:-1, 1]
     if len(widths) and np.ptp(widths) > _UNEQUAL * _SAMPLES:  # the runs have reached into the cells' dark rims
         gaps = np.column_stack([columns[:-1, 1], columns[1:, 0]])
-    lines, kinds, sides = [columns[0, 0]], [_START], [0]
+    last = len(profile) - 1
+    last_edge = last - _first_edge(profile[::-1], *(last - columns[-1, ::-1]))
+    lines, kinds, sides = [_first_edge(profile, *columns[0])], [_START], [0]
     for middle, (end, start) in zip(middles, gaps, strict=True):
         is_wide = bool(_WIDE_GAP[0] < (start - end) / _SAMPLES < _WIDE_GAP[1])
         sides += [len(lines), len(lines) + is_wide]
         lines += [end, start] if is_wide else [middle]
         kinds += [_END, _START] if is_wide else [_GAP]
-    return np.array([*lines, columns[-1, 1]]), np.array([*kinds, _END]), np.reshape([*sides, len(lines)], (-1, 2))
+    return np.array([*lines, last_edge]), np.array([*kinds, _END]), np.reshape([*sides, len(lines)], (-1, 2))
+
+
+def _first_edge(profile: np.ndarray, start: float, end: float) -> float:
+    """`start`, unless the light only sets in further on, and sharply: a wide lens narrows the outer cells."""
+    cell = cv2.medianBlur(profile[max(round(start), 0) : max(round(end), 0) + 1].astype(np.float32)[None], 5)[0]
+    if len(cell) < _SAMPLES / 2 or cell[_REACH : _REACH + 3].max() > 0.7 * (lit := np.median(cell[len(cell) // 2 :])):
+        return start
+    rises = cell[_REACH : len(cell) * 2 // 5] - cell[: len(cell) * 2 // 5 - _REACH]
+    return start + rises.argmax() + _REACH / 2 if rises.max() > 0.2 * lit else start
 
 
 def _with_whole_outer_cells(corners: np.ndarray) -> np.ndarray:
@@ -128,12 +139,12 @@ def _with_whole_outer_cells(corners: np.ndarray) -> np.ndarray:
         (turned, [0, 1], [3, 2]),
         (turned[:, ::-1], [3, 2], [0, 1]),
     ):
-        if cells.shape[1] < _FEWEST_IN_LINE:
+        if cells.shape[1] < 4:
             continue
         spans = cells[:, :3, outer] - cells[:, :3, inner]
         first, second, third = np.linalg.norm(spans, axis=-1).swapaxes(0, 1)
         size = np.median(first * third / second**2)  # against what perspective and lens lead one to expect
-        if not _OUTER_SIZES[0] < size < _OUTER_SIZES[1]:
+        if size > _OUTER_SIZES[1] or (size < _OUTER_SIZES[0] and cells.shape[1] >= _FEWEST_IN_LINE):
             cells[:, 0, outer] = cells[:, 0, inner] + spans[:, 0] / size
     return corners
 
