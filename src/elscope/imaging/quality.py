@@ -15,6 +15,7 @@ FEWEST_PIXELS, MOST_BLUR, MOST_NOISE, MOST_CLIPPED = 70, 2.6, 0.03, 0.65
 _SIDE = 256
 _FINE, _COARSE = 1.0, 3.0  # the two smoothings whose edges are compared
 _NO_LIGHT = 0.04  # of the file's range
+_DARK_NOISE = 0.2  # of a black level
 
 
 class Quality(NamedTuple):
@@ -51,8 +52,9 @@ def gives_no_light(cell: np.ndarray) -> bool:
     """For a cell on its own: it is nearly black, or all noise. In a deep file, a black level alone may look bright."""
     thumbnail = resize(cell, 24, 24)
     darkest, middle, brightest = (percentile(thumbnail, percent) for percent in (1, 50, 99))
-    noise = _noise(cell)  # an overexposed cell has none
-    return brightest < _NO_LIGHT or (brightest - darkest <= noise and (noise > 0 or middle < 0.45))
+    noise = _noise(cell)
+    is_black = middle < 0.45 or 0 < noise < _DARK_NOISE * middle  # an overexposed cell has no noise
+    return brightest < _NO_LIGHT or (is_black and brightest - darkest <= noise)
 
 
 def _steepest(pixels: np.ndarray, sigma: float) -> float:

@@ -143,7 +143,8 @@ def _with_whole_outer_cells(corners: np.ndarray) -> np.ndarray:
             continue
         spans = cells[:, :3, outer] - cells[:, :3, inner]
         first, second, third = np.linalg.norm(spans, axis=-1).swapaxes(0, 1)
-        size = np.median(first * third / second**2)  # against what perspective and lens lead one to expect
+        # Perspective may explain an odd size. But so may an odd third cell explain a trend.
+        size = min(np.median(first / second), np.median(first * third / second**2), key=lambda one: abs(one - 1))
         if size > _OUTER_SIZES[1] or (size < _OUTER_SIZES[0] and cells.shape[1] >= _FEWEST_IN_LINE):
             cells[:, 0, outer] = cells[:, 0, inner] + spans[:, 0] / size
     return corners
