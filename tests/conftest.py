@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -17,6 +18,7 @@ from workspaces import Workspace
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+gc.set_threshold(100_000)  # as in startup/sitecustomize.py
 
 
 @pytest.fixture(scope="session")

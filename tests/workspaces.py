@@ -46,6 +46,7 @@ class Workspace:
         home = self.root.parent
         return own | {
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{own['PATH']}",
+            "PYTHONPATH": str(CHECKOUT / "tests/startup"),
             "BENTOML_HOME": str(home / "bentoml"),
             "PREFECT_HOME": str(home / "prefect"),
             "DVC_SITE_CACHE_DIR": str(home / "dvc"),

@@ -1,12 +1,24 @@
 """`python -m elscope.stages NAME [ARGUMENTS]` runs the `main` of one stage."""
 
+import gc
 import os
 import sys
 from importlib import import_module
+from types import ModuleType
 
 from elscope.config import load_params
 from elscope.errors import without_traceback
 from elscope.estimate import announcement
+
+
+def _imported(stage: str) -> ModuleType:
+    """Importing torch and MLflow makes millions of lasting objects. Searching them for garbage takes seconds."""
+    gc.disable()
+    module = import_module(f"elscope.stages.{stage}")
+    gc.freeze()
+    gc.enable()
+    return module
+
 
 if __name__ == "__main__":
     name, *arguments = (word for word in sys.argv[1:] if word != "--only")
@@ -17,4 +29,4 @@ if __name__ == "__main__":
         if name == "ingest":
             print(announcement(params), flush=True)
         for stage in [name, "evaluate"] if evaluates_too else [name]:
-            import_module(f"elscope.stages.{stage}").main(params, *arguments)
+            _imported(stage).main(params, *arguments)
