@@ -10,6 +10,7 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 
 from elscope.errors import ImageError
 from elscope.imaging.camera_files import RAW_SUFFIXES, decode_camera_file, is_camera_file
+from elscope.imaging.cell import percentile
 from elscope.imaging.false_colour import levels_of, palette_of, sample_of
 
 SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp"}) | RAW_SUFFIXES
@@ -52,7 +53,7 @@ def scaled(counts: np.ndarray, *, uncorrected: np.ndarray | None = None, may_be_
     if brightest <= max(darkest, 0) and not may_be_blank:
         raise ImageError("the image is blank: every pixel has the same value")
     is_share = _holds_shares(counts if uncorrected is None else uncorrected)
-    if brightest > 255 and brightest > (limit := max(255, _SPECK * float(np.percentile(counts[::7, ::7], 99)))):
+    if brightest > 255 and brightest > (limit := max(255, _SPECK * percentile(counts[::7, ::7], 99))):
         counts, brightest = np.minimum(counts, limit, dtype=np.float32), limit
     full_scale = max(brightest, 1e-30) if is_share else 2 ** max(8, int(brightest).bit_length()) - 1
     grey = np.multiply(counts, 1 / full_scale, dtype=np.float32)

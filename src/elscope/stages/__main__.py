@@ -12,7 +12,7 @@ from elscope.estimate import announcement
 
 
 def _imported(stage: str) -> ModuleType:
-    """Importing torch and MLflow makes millions of lasting objects. Searching them for garbage takes seconds."""
+    """Importing torch and MLflow makes many lasting objects, and searching them for garbage takes seconds."""
     gc.disable()
     module = import_module(f"elscope.stages.{stage}")
     gc.freeze()

@@ -15,7 +15,7 @@ from elscope.imaging.grid.crossings import refine
 from elscope.imaging.grid.glow import cell_outline, lit_outline
 from elscope.imaging.grid.lattice import Lattice
 from elscope.imaging.grid.layout import Grid, Layout
-from elscope.imaging.grid.search import SLIVER, Look, search
+from elscope.imaging.grid.search import CROPPED_CELL, SLIVER, Look, search
 
 Kind = Literal["auto", "cell", "module"]
 
@@ -33,7 +33,6 @@ _LEAST_SUPPORT = 0.35
 _CLOSE_RIVAL = 0.8  # of the best look's score
 _MARGIN = 0.02, 14  # share and pixels. A cropped cell has less than that around it, and a photo of a cell more
 _SQUARE = 1.25
-_SMALL = 450  # pixels: the long side of a cropped cell of any shape
 _ROUGH = 0.25  # of its side: how far the map may place a lone cell's corner from where its glow does
 _MODULE = 12  # cells, which no single cell's busbars and cracks imitate
 _TINY_CELL = 8  # pixels
@@ -74,7 +73,7 @@ def locate_modules(image: np.ndarray, kind: Kind = "auto", layout: Layout | None
 
 def _above_black(photo: np.ndarray) -> np.ndarray:
     """The checks compare shares of the cells' light, which a camera's high black level would upset."""
-    if max(photo.shape) <= _SMALL or _is_like_a_crop(photo):  # its darkest part may be a cell's, and not black
+    if max(photo.shape) <= CROPPED_CELL or _is_like_a_crop(photo):  # its darkest part may be a cell's, and not black
         return photo
     black, bright = (percentile(photo[::4, ::4], percent) for percent in (0.2, 99))
     return np.maximum(photo - black, 0) if black > _HIGH_BLACK * bright else photo
@@ -128,7 +127,7 @@ def _contradicts(rival: Lattice, lattice: Lattice) -> bool:
 def _is_like_a_crop(image: np.ndarray) -> bool:
     """In its size, and in the shape of a whole or a half cell."""
     longest, elongation = max(image.shape), max(image.shape) / min(image.shape)
-    return (elongation < _SQUARE and longest <= 700) or (1.7 < elongation < 2.3 and longest <= _SMALL)
+    return (elongation < _SQUARE and longest <= 700) or (1.7 < elongation < 2.3 and longest <= CROPPED_CELL)
 
 
 def _is_cropped_cell(photo: np.ndarray, found: list[Lattice], *, is_clear: bool) -> bool:

@@ -17,7 +17,7 @@ _MOST_ENLARGED = 2.3
 _MOST_STRINGS = 8
 _MOST_SPOTS, _MOST_SEEDS = 1500, 12
 _SURE = 0.7  # the mean height of the map in a lattice's cells, above which no further look is needed
-_CROPPED_CELL = 450  # pixels: a smaller image that the first look takes for one cell is one
+CROPPED_CELL = 450  # pixels: up to this long side, an image of any shape may be one cropped cell
 _FLAWED = 0.6  # of its evidence is left to a lattice for each flaw, such as a side with light beside it
 
 
@@ -50,7 +50,7 @@ def search(photo: np.ndarray) -> list[Look]:
 
 def _is_one_crop(lattice: Lattice, photo: np.ndarray) -> bool:
     fills_it = np.prod(lattice.cell_sides) > 0.7 * photo.size
-    return bool(lattice.seen.size == 1 and fills_it and max(photo.shape) <= _CROPPED_CELL)
+    return bool(lattice.seen.size == 1 and fills_it and max(photo.shape) <= CROPPED_CELL)
 
 
 def _look(photo: np.ndarray, side: int) -> Look:
