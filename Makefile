@@ -3,21 +3,33 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # Without cached bytecode, every stage and every test would compile torch and MLflow anew, which triples its start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: repro starter study test quick lint
+.PHONY: repro starter study builds/release builds/study test quick lint
 
 # `make repro PROFILE=smoke` switches the profile first. CSB=FOLDER takes CSB's tiles from there.
 repro: .venv/.ready
-	$(if $(PROFILE)$(CSB),.venv/bin/elscope profile $(or $(PROFILE),default) $(if $(CSB),--csb "$(CSB)"))
+	@.venv/bin/elscope upgrade
+	$(if $(PROFILE)$(CSB),.venv/bin/elscope profile $(PROFILE) $(if $(CSB),--csb "$(CSB)"))
 	.venv/bin/dvc repro
 
-starter:
-	$(MAKE) repro PROFILE=release
+NAME ?= starter-3
+starter: builds/release
+	cd builds/release && dvc repro && python -m elscope.stages starter $(NAME) starter
 	rm -r src/elscope/starter
-	cp -R "$$(ls -dt releases/*/starter | head -n 1)" src/elscope/starter
+	cp -R builds/release/starter src/elscope/starter
 
-study:
-	$(MAKE) repro PROFILE=study
-	cp reports/studies/*/* docs/
+study: builds/study
+	cd builds/study && dvc repro
+	cp builds/study/reports/studies/*/* docs/
+	cp builds/study/dvc.lock docs/study.lock
+
+# These two run in workspaces of their own, so your params.yaml and your champions stay as they are.
+# CSB is linked, so that the lock file holds no path of this machine.
+builds/release builds/study: .venv/.ready
+	mkdir -p $@/datasets
+	rm -rf $@/src $@/csb
+	cp -R src dvc.yaml params.yaml .dvcignore $@
+	$(if $(CSB),ln -s "$(abspath $(CSB))" $@/csb)
+	cd $@ && { test -d .dvc || dvc init --quiet --no-scm; } && elscope profile $(@F) $(if $(CSB),--csb csb)
 
 test: lint
 	OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal

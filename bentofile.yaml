@@ -1,13 +1,12 @@
 # `bentoml build` packs the service with the exported champions, or else the starter. It needs no torch, DVC or MLflow.
-service: elscope.serving.service:Elscope
+service: bento:Elscope
 description: Finds defects in electroluminescence images of solar cells and modules. POST /predict.
 include:
-  - /src/elscope/
-  - /models/
+  - /bento.py
+  - /.bento/
   - /inspection.yaml
   - /lens.json
 python:
-  is_src_layout: true
   lock_packages: false  # a lock would record the addresses of this machine's package indexes
   packages:
     - imagecodecs>=2024.12

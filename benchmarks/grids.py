@@ -20,7 +20,7 @@ from module_photos import corner_error, given_corners, truths, variants
 class Found(NamedTuple):
     layout: tuple[int, int]
     partial: bool
-    doubts: list[str]
+    warnings: list[str]
     corners: np.ndarray
 
 
@@ -31,12 +31,12 @@ def modules_in(photo):
         return []
     return [
         Found(
-            (one.rows, one.cols),
-            one.partial,
-            [reason for reason in one.reasons if "--layout" in reason or "check the overlay" in reason],
-            np.reshape([cell.corners for cell in one.cells], (one.rows, one.cols, 4, 2)),
+            (module.rows, module.cols),
+            module.partial,
+            [reason for reason in module.reasons if "--layout" in reason or "check the overlay" in reason],
+            np.reshape([cell.corners for cell in module.cells], (module.rows, module.cols, 4, 2)),
         )
-        for one in (result, *result.other_modules)
+        for module in (result, *result.other_modules)
     ]
 
 
@@ -44,8 +44,8 @@ def outcome(found, truth, layout):
     if not found:
         return "refused"
     if truth.fits(found, layout):
-        return "right, with a doubt" if any(one.doubts for one in found) else "right"
-    return "wrong, with a warning" if all(one.doubts or one.partial for one in found) else "wrong in silence"
+        return "right, with a warning" if any(module.warnings for module in found) else "right"
+    return "wrong, with a warning" if all(module.warnings or module.partial for module in found) else "wrong in silence"
 
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

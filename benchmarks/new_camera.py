@@ -17,9 +17,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 from PIL import Image
-from sklearn.metrics import roc_auc_score
 
 from elscope import Inspector, Settings
+from elscope.evaluation.intervals import auroc_of
 
 WIDTH = 150
 TRIALS = [(50, 0), (15, 15)]  # good and defective cells
@@ -31,8 +31,8 @@ def tiles_in(folder):
     for path in sorted(folder.glob("Annotations/*.xml")):
         objects = list(ElementTree.parse(path).iter("object"))
         boxes = [
-            (one.findtext("name"), *(float(one.findtext(f"bndbox/x{end}")) for end in ("min", "max")))
-            for one in objects
+            (entry.findtext("name"), *(float(entry.findtext(f"bndbox/x{end}")) for end in ("min", "max")))
+            for entry in objects
         ]
         pixels = np.asarray(Image.open(folder / "JPEGImages" / f"{path.stem}.jpg").convert("L"))
         if pixels.tobytes() in seen or {"hot_spot", "no_electricity"} & {name for name, *_ in boxes}:
@@ -49,12 +49,15 @@ def tiles_in(folder):
 
 
 def scores(models, cells):
-    inspector, defective = Inspector(models, Settings(thorough=arguments.thorough)), np.array([one for _, one in cells])
+    inspector, defective = (
+        Inspector(models, Settings(thorough=arguments.thorough)),
+        np.array([state for _, state in cells]),
+    )
     with ThreadPoolExecutor(3) as threads:
         found = list(threads.map(lambda cell: inspector.inspect(cell[0], kind="cell").result.cells[0], cells))
     flagged = np.array([cell.defective for cell in found])
-    auroc = roc_auc_score(defective, [cell.defect_probability for cell in found])
-    return auroc, np.mean(~flagged[defective]), np.mean(flagged[~defective])
+    ranking = auroc_of(defective, np.array([cell.defect_probability for cell in found]))
+    return ranking, np.mean(~flagged[defective]), np.mean(flagged[~defective])
 
 
 def adapted(pool, counts, seed, scratch):

@@ -66,7 +66,7 @@ def rack(seed, dead=None):
 def outcome(scene, grids):
     whole = [grid for grid in grids if not grid.partial]
     right = [grid for grid in whole if grid.layout == scene.layout]
-    is_missed = len(whole) < scene.whole and not any(grid.doubts for grid in grids)
-    if is_missed or any(grid.layout != scene.layout and not grid.doubts for grid in whole):
+    is_missed = len(whole) < scene.whole and not any(grid.warnings for grid in grids)
+    if is_missed or any(grid.layout != scene.layout and not grid.warnings for grid in whole):
         return "wrong in silence"
     return "right" if len(right) == len(whole) == scene.whole else "wrong, with a reason"

@@ -53,7 +53,7 @@ def over_http():
                 time.sleep(0.2)
             upload = {"image": (photo.name, photo.read_bytes())}
             each = seconds(lambda: client.post("/predict", files=upload).raise_for_status())
-        return each, sum(one.memory_info().rss for one in [server, *server.children(recursive=True)]) / 1e9
+        return each, sum(process.memory_info().rss for process in [server, *server.children(recursive=True)]) / 1e9
     finally:
         server.terminate()
         server.wait()
@@ -102,7 +102,7 @@ count = len(inspector.inspect(photo).result.cells)
 print(f"{inspector.device}; the papers' networks in eager torch: {eager:.1f} cells per second")
 print(f"the module through HTTP: {through_http:.2f} s, {count / eager / through_http:.1f} times; {memory:.2f} GB held")
 quick, thorough = (
-    seconds(partial(one.inspect, photo), 1) for one in (inspector, Inspector(settings=Settings(thorough=True)))
+    seconds(partial(model.inspect, photo), 1) for model in (inspector, Inspector(settings=Settings(thorough=True)))
 )
 print(f"with --thorough: {thorough:.1f} s, {thorough / quick:.1f} times as long")
 without, with_pictures = batch_seconds("--no-pictures"), batch_seconds()

@@ -84,7 +84,7 @@ def inspect_folder(
         with temporary_settings({PREFECT_API_URL: str(get_client(sync_client=True).api_url)}):
             fan_out(DaskTaskRunner(cluster_kwargs=_local(workers)), work, waiting, max(chunk, 1))
     outcomes = work.assemble(jobs, details, found.skipped)
-    counts = Counter(one.verdict if isinstance(one, Result) else "not inspected" for one in outcomes)
+    counts = Counter(outcome.verdict if isinstance(outcome, Result) else "not inspected" for outcome in outcomes)
     account = ", ".join(f"{count} {name}" for name, count in ({"not inspected": 0} | counts).items())
     get_run_logger().info("%s, %d skipped -> %s", account, len(found.skipped), out / "report.html")
     if counts["not inspected"]:

@@ -2,14 +2,17 @@
 
 import argparse
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from elscope.errors import ElscopeError, without_traceback
+from elscope.io.files import digest
 from prefect import Flow
 from prefect.settings import PREFECT_API_URL, PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS, temporary_settings
 
@@ -30,7 +33,13 @@ def launch(flow: Flow, parser: argparse.ArgumentParser) -> None:
             flow(**options)
             return
         with _scheduling_server():
-            flow.serve(cron=cron, parameters=options, limit=1)  # DVC runs one command at a time
+            flow.serve(_deployment_name(), cron=cron, parameters=options, limit=1)  # DVC runs one command at a time
+
+
+def _deployment_name() -> str:
+    """Workspaces that share a Prefect server would otherwise replace each other's schedule."""
+    place = digest([socket.gethostname(), str(Path.cwd().resolve())])[:6]
+    return re.sub(r"[^\w-]", "-", f"{Path.cwd().name}-{place}")
 
 
 @contextmanager

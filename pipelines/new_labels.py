@@ -25,17 +25,20 @@ ADDED, REFUSED = INBOX / "added", INBOX / "refused"
 
 @task(name="look in the inbox")
 def arrivals(settle_seconds: float) -> list[Path]:
-    """Files and folders in which nothing has changed of late, so that their copying has ended."""
+    """Files and folders in which nothing changes between two looks, so that their copying has ended."""
 
-    def age(path: Path) -> float:
-        return time.time() - max(part.lstat().st_ctime for part in [path, *path.rglob("*")])
+    def look() -> dict[Path, list[tuple[Path, int, int]]]:
+        waiting = [path for path in INBOX.iterdir() if path not in (ADDED, REFUSED) and not path.name.startswith(".")]
+        waiting.sort(key=lambda path: path.stat().st_mtime)  # a later correction outranks an earlier one
+        return {
+            path: [(part, part.lstat().st_size, part.lstat().st_mtime_ns) for part in [path, *sorted(path.rglob("*"))]]
+            for path in waiting
+        }
 
     INBOX.mkdir(exist_ok=True)
-    waiting = [path for path in INBOX.iterdir() if path not in (ADDED, REFUSED) and not path.name.startswith(".")]
-    waiting.sort(key=lambda path: path.stat().st_mtime)  # a later correction outranks an earlier one
-    if waiting:
-        time.sleep(min(settle_seconds, max(0, settle_seconds - min(map(age, waiting)))))
-    return [path for path in waiting if age(path) >= settle_seconds]
+    if before := look():
+        time.sleep(settle_seconds)
+    return [path for path, parts in look().items() if before.get(path) == parts]
 
 
 @task(name="add to the data set", task_run_name="add {path}")

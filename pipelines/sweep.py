@@ -1,4 +1,4 @@
-"""Add label fractions and seeds to the sweep in params.yaml, and rebuild.
+"""Add label fractions and seeds to the table of runs in params.yaml, and rebuild.
 
 python pipelines/sweep.py --fractions 0.1 0.5 --seeds 1 2 [--cron "0 2 * * 6"]
 """
@@ -19,7 +19,7 @@ def widen(fractions: list[float], seeds: list[int]) -> None:
 
 @flow(name="elscope-sweep")
 def sweep(fractions: list[float], seeds: list[int]) -> None:
-    """The sweep stays in params.yaml, so a plain `dvc repro` gives the same runs, summary and champions."""
+    """The new runs stay in params.yaml, so a plain `dvc repro` gives the same runs, tables and champions."""
     widen(fractions, seeds)
     rebuild()
 

@@ -13,7 +13,7 @@ from elscope.inspection.inspector import Inspector
 from elscope.io.packaged import STARTER_FOLDER
 from elscope.workspace.params import DataParams
 
-from workspaces import Workspace
+from workspaces import RUNS, Workspace
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -42,8 +42,9 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
-    """A workspace after `dvc repro` on the smoke profile, with a separate classifier and without the starter.
+    """A workspace after `dvc repro` on the smoke profile, without the starter.
 
+    Its runs are `base`, `pvs3` and `classifier`. The champions are of the kind that ships, with heads and an int8 copy.
     A test that changes it takes `workspace`.
     """
     own = tmp_path_factory.mktemp("trained")
@@ -57,9 +58,7 @@ def trained(tmp_path_factory):
 
 def _train(workspace):
     workspace.set("data.starter", False)
-    workspace.set("sweep.classifier.methods", ["supervised"])
-    workspace.set("sweep.segmenter.methods", ["pvs3"])
-    workspace.set("segmenter.training.cell_head", None)
+    workspace.set("runs", RUNS)
     workspace.ingest_with_a_small_val()
     workspace.commit()
     workspace.run("dvc", "repro")

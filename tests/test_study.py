@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from elscope.evaluation.studies import study_table
-from elscope.stages.tables import method_of
+from elscope.workspace.names import method_of
 from elscope.workspace.profiles import profile
 
 from workspaces import CHECKOUT

@@ -15,10 +15,17 @@ import httpx
 import psutil
 from ruamel.yaml import YAML
 
+from elscope import Inspector
 from elscope.data.manifest import Manifest
+from elscope.inference.model import model_id
 from elscope.workspace.profiles import switch_profile
 
 CHECKOUT = Path(__file__).parents[1]
+RUNS = {
+    "base": {"start": "backbone", "fraction": 0, "set": {"segmenter.training.cell_head": None}},
+    "pvs3": {"start": "base", "method": "pvs3", "fraction": 0.5},
+    "classifier": {"start": "backbone", "task": "classifier"},
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ class Workspace:
     def cloned(cls, root):
         """The checkout's own pipeline on the smoke profile, with nothing trained."""
         root.mkdir()
-        for name in ("dvc.yaml", "params.yaml", "bentofile.yaml", ".gitignore", ".dvcignore"):
+        for name in ("dvc.yaml", "params.yaml", "bentofile.yaml", "bento.py", ".gitignore", ".dvcignore"):
             shutil.copy(CHECKOUT / name, root)
         for name in ("src", "pipelines", "datasets", ".dvc"):
             ignore = shutil.ignore_patterns("cache", "tmp", "config.local", "__pycache__")
@@ -111,10 +118,23 @@ class Workspace:
         thin_val(self.root)
         self.run("dvc", "commit", "--force", "ingest")
 
-    def claim_better_classifier(self):
-        """Make the trained classifier pass for a new run that is no smoke run, and so outranks the champion."""
-        path = "runs/classifier/supervised-1.0-seed0/model/run.json"
-        (self.root / path).write_text(json.dumps(self.read(path) | {"id": "better", "profile": "default"}))
+    def stages(self, *commands, **environment):
+        """In one process, because starting Python and torch for each would take most of the time."""
+        script = "import runpy, sys\nfor sys.argv in {}:\n    runpy.run_module('elscope.stages', run_name='__main__')"
+        return self.run("python", "-c", script.format([["", *command.split()] for command in commands]), **environment)
+
+    def make_real(self, run, run_id):
+        """Let a trained smoke model pass for a new one of the default profile, which outranks any smoke champion."""
+        for name, changes in (("run", {"id": run_id, "profile": "default"}), ("model", {"outline_at": 0.41})):
+            path = f"runs/{run}/model/{name}.json"
+            (self.root / path).write_text(json.dumps(self.read(path) | changes))
+        return self.model_id(run)
+
+    def model_id(self, run):
+        return model_id(self.root / "runs" / run / "model")
+
+    def served(self):
+        return Inspector(self.root / "models").model_ids
 
     def read(self, path):
         return json.loads((self.root / path).read_text())

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from elscope.inspection.settings import Settings
 
 __all__ = ["ImageError", "Inspector", "Result", "Settings", "compare"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "ImageError": "errors",

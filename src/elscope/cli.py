@@ -16,6 +16,7 @@ from elscope.errors import without_traceback
 from elscope.importing.formats import FORMATS
 
 _PROFILES = ["smoke", "default", "adapt", "release", "study", "paper", "wang", "bartler", "otamendi"]
+_TASKS = ["classifier", "segmenter"]
 _KINDS = ["auto", "cell", "module"]
 
 
@@ -58,9 +59,6 @@ def _add_inspecting(commands: Any) -> None:
     serve.add_argument("--port", type=int, default=3000)
     serve.add_argument("--host", default=LOOPBACK)
 
-    for command in (inspect, compare, serve):
-        command.add_argument("--models", type=Path, metavar="DIR", help="default: models, or else the starter")
-
     adapt = _command(commands, inspecting.adapt, "fit the model to your camera from a few cells, with no training")
     adapt.add_argument(
         "folder", type=Path, metavar="FOLDER", help="with good/ and perhaps defective/, or a reviewed output"
@@ -75,8 +73,9 @@ def _add_inspecting(commands: Any) -> None:
     )
 
     for command in (inspect, compare, serve, adapt):
+        command.add_argument("--models", type=Path, metavar="DIR", help="default: models, or else the starter")
         command.add_argument("--settings", type=Path, metavar="FILE", help="default: inspection.yaml, if present")
-        command.add_argument("--thorough", action="store_true", help="add DINOv2's opinion, which is slower")
+        command.add_argument("--thorough", action="store_true", help="add DINOv2's score, which is slower")
 
     check = _command(commands, doctor.doctor, "show versions, device, model and speed, for a bug report")
     check.add_argument("--models", type=Path, metavar="DIR")
@@ -150,15 +149,19 @@ def _add_managing(commands: Any) -> None:
     _command(commands, managing.upgrade, "give a workspace from an earlier release this one's stages and flows")
 
     profile = _command(commands, managing.profile, "switch params.yaml to a profile")
-    profile.add_argument("name", choices=_PROFILES)
+    profile.add_argument("name", nargs="?", choices=_PROFILES, help="default: the present one")
     profile.add_argument("--csb", metavar="FOLDER|URL", help="where the `fetch` stage gets CSB's tiles")
     preset = commands.add_parser("preset")
     preset.set_defaults(handler=managing.preset)
     preset.add_argument("name", choices=["elscope", "wang", "bartler", "otamendi"])
     ui = _command(commands, managing.ui, "open this workspace's runs in the MLflow UI")
     ui.add_argument("--port", type=int, default=5000)
+    promote = _command(commands, managing.promote, "make a run the champion by hand, or show who is champion")
+    promote.add_argument("run", nargs="?", metavar="RUN", help="a run of params.yaml, a model's id, or starter")
+    promote.add_argument("--as", dest="task", choices=_TASKS, help="default: each task that the model can do")
+    promote.add_argument("--pin", action=argparse.BooleanOptionalAction, help="let only a person replace the champion")
     rollback = _command(commands, managing.rollback, "make the previous champion the champion again")
-    rollback.add_argument("task", choices=["classifier", "segmenter"])
+    rollback.add_argument("task", choices=_TASKS)
 
 
 def _command(commands: Any, handler: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:

@@ -8,9 +8,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pydantic import ValidationError
 
+TRY_AGAIN = 75  # EX_TEMPFAIL of sysexits.h
+
 
 class ElscopeError(Exception):
     """A problem with the user's input or workspace; the message names the file and the cause."""
+
+
+class PassingError(ElscopeError):
+    """One that may be gone at the next try, such as a server that does not answer."""
 
 
 class ImageError(ElscopeError):
@@ -32,13 +38,20 @@ def explain(error: "ValidationError") -> str:
 
 
 @contextmanager
-def without_traceback() -> Iterator[None]:
-    """End a command with a message and a non-zero status for anything that the user can mend."""
+def without_traceback(*, tells_passing: bool = False) -> Iterator[None]:
+    """End a command with a message and a non-zero status for anything that the user can mend.
+
+    With `tells_passing`, the status is TRY_AGAIN where another try could end differently.
+    """
     try:
         yield
-    except ElscopeError as error:
-        sys.exit(f"error: {error}")
-    except OSError as error:
-        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except (ElscopeError, OSError) as error:
+        message = f"error: {error}"
+        if isinstance(error, OSError) and error.filename:
+            message = f"error: {error.filename}: {error.strerror}"
+        if tells_passing and isinstance(error, PassingError | OSError):
+            print(message, file=sys.stderr)
+            sys.exit(TRY_AGAIN)
+        sys.exit(message)
     except KeyboardInterrupt:
         sys.exit(130)

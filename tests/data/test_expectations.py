@@ -7,7 +7,8 @@ import pytest
 from PIL import Image
 
 from elscope.data.expectations import check
-from elscope.data.manifest import COLUMNS, Description, Manifest
+from elscope.data.manifest import COLUMNS, Manifest
+from elscope.io.description import Description
 
 NO_IMPLANTS = Manifest.of(Path(), Description(name="none"))
 

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from elscope.data.elpv import packaged_elpv
 from elscope.data.fractions import labelled_subset
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
+from elscope.io.description import Description
 
 
 def test_elpv_has_its_published_counts_and_our_split():

@@ -1,42 +1,23 @@
-"""Against the starter, only a clear lead on people's labels counts."""
+"""Against the starter, only a clear difference on people's labels counts."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from elscope.data.manifest import Description, Manifest
-from elscope.evaluation.challenge import Challenge
-from elscope.inference.calibration import Evidence
-from elscope.inference.model import ModelSpec
+from elscope.evaluation.challenge import compare
+from elscope.evaluation.intervals import auroc_of
 
-LABELS = np.tile([0, 1], 60)
+LABELS, MODULES = np.tile([0, 1], 60), pd.Series(np.arange(120) // 20)
 
 
-class Says:
-    """A classifier whose logits are given."""
-
-    spec = ModelSpec(task="classifier", run_id="", size=64, classes=["defective"])
-
-    def __init__(self, wrong):
-        self.logits = np.where(np.isin(np.arange(120), wrong), 1 - LABELS, LABELS) * 4.0 - 2
-
-    def evidence(self, cells):
-        return [Evidence(self.logits[row], {}) for row in cells.rows.index]
-
-
-@pytest.fixture
-def challenge(tmp_path):
-    rows = [{"image": f"{n}.png", "module": f"m{n // 20}", "label": label} for n, label in enumerate(LABELS)]
-    cells = Manifest.of(tmp_path, Description(name="set"), rows)
-    return Challenge(cells, cells.split("none"))
+def wrong_on(cells):
+    scores = np.where(np.isin(np.arange(120), cells), 1 - LABELS, LABELS)
+    return lambda sample: auroc_of(LABELS[sample], scores[sample])
 
 
 @pytest.mark.parametrize(
-    ("wrong", "clearly", "wins"), [(range(0, 120, 9), True, True), (range(9), True, False), (range(9), False, True)]
+    ("wrong", "clearly", "result"),
+    [(range(0, 120, 9), True, "wins"), (range(9), True, "loses"), (range(9), False, "wins"), ([], False, "loses")],
 )
-def test_a_lead_in_one_module_is_a_tie(challenge, wrong, clearly, wins):
-    assert challenge.decide("classifier", Says([]), Says(wrong), clearly=clearly, knows_human_masks=True).wins == wins
-
-
-def test_without_peoples_masks_nothing_beats_a_segmenter_that_has_met_them(challenge):
-    outcome = challenge.decide("segmenter", Says([]), Says(range(60)), clearly=True, knows_human_masks=True)
-    assert outcome == (False, "it was scored on people's masks, and val has none on which to beat it")
+def test_a_difference_in_one_module_is_a_tie(wrong, clearly, result):
+    assert compare(wrong_on([]), wrong_on(wrong), MODULES, "AUROC", clearly).result == result

@@ -1,4 +1,4 @@
-"""Average precision, and the lead of one method over another."""
+"""Average precision, and the difference between two methods."""
 
 import numpy as np
 import pandas as pd
@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import average_precision_score
 
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
-from elscope.evaluation.differences import HeldOut, lead
+from elscope.evaluation.differences import HeldOut, difference
 from elscope.evaluation.pixels import average_precision, count_levels
 from elscope.inference.calibration import sigmoid
+from elscope.io.description import Description
 
 
 @given(st.integers(0, 10_000))
@@ -38,20 +39,20 @@ def run_with(scores, tmp_path, first=0):
     return HeldOut(Manifest.of(tmp_path, Description(name="x"), rows), {"mean": lambda at: scores[at].mean()})
 
 
-def test_a_small_lead_shows_however_much_the_modules_differ(tmp_path):
+def test_a_small_difference_shows_however_much_the_modules_differ(tmp_path):
     theirs = np.random.default_rng(0).normal(size=101)
     ours = theirs + np.r_[np.full(100, 0.01), -50]
-    found = lead([run_with(ours, tmp_path)], [run_with(theirs, tmp_path)], "mean", ["test"])
+    found = difference([run_with(ours, tmp_path)], [run_with(theirs, tmp_path)], "mean", ["test"])
     assert found.estimate == pytest.approx((0.01, 0.01, 0.01))
     assert found.seeds_ahead == 1
 
 
-def test_a_lead_that_one_module_makes_is_not_sure(tmp_path):
+def test_a_difference_that_one_module_makes_is_not_sure(tmp_path):
     ours = np.r_[np.ones(10), np.full(91, -0.01)]
-    value, low, _ = lead([run_with(ours, tmp_path)], [run_with(0 * ours, tmp_path)], "mean", ["test"]).estimate
+    value, low, _ = difference([run_with(ours, tmp_path)], [run_with(0 * ours, tmp_path)], "mean", ["test"]).estimate
     assert low < 0 < value
 
 
 def test_runs_on_other_cells_are_not_compared(tmp_path):
     with pytest.raises(ElscopeError, match="same cells"):
-        lead([run_with(np.ones(101), tmp_path)], [run_with(np.ones(101), tmp_path, first=1)], "mean", ["test"])
+        difference([run_with(np.ones(101), tmp_path)], [run_with(np.ones(101), tmp_path, first=1)], "mean", ["test"])

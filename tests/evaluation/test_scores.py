@@ -1,24 +1,37 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import expit
+from sklearn.metrics import roc_auc_score
 
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import Manifest
 from elscope.data.masks import store_mask
-from elscope.evaluation.boxes import average_precision
-from elscope.evaluation.cells import CellPredictions, Predictor, calibrate, cheapest_threshold, score_cells
-from elscope.evaluation.masks import MaskCounts, choose_thresholds, pixel_scores, score_segmenter
-from elscope.evaluation.precision import keeps_cell_score, keeps_mask_score
-from elscope.inference.calibration import Calibration, Evidence
+from elscope.evaluation.calibrating import calibrate, cheapest_threshold
+from elscope.evaluation.cells import CellVerdicts
+from elscope.evaluation.intervals import auroc_of
+from elscope.evaluation.masks import MaskCounts, pixel_scores
+from elscope.inference.calibration import Evidence
+from elscope.io.description import Description
+from elscope.papers.otamendi.box_scores import average_precision
+from elscope.promotion.precisions import keeps_cell_score, keeps_mask_score
+
+from samples import finding
 
 
-def predictions(defective, logits, areas=None):
-    return CellPredictions(np.array(defective, bool), list(map(Evidence, logits, areas or [{}] * len(logits))))
+@given(st.integers(0, 10_000))
+def test_the_auroc_is_scikit_learns_with_ties_too(seed):
+    rng = np.random.default_rng(seed)
+    truth, scores = np.r_[0, 1, rng.integers(2, size=30)], rng.integers(6, size=32)
+    assert auroc_of(truth, scores) == pytest.approx(roc_auc_score(truth, scores))
 
 
-def test_cell_scores_against_known_values():
-    evidence = predictions([1, 1, 0, 0, 0, 0], [2, -1, 1, -2, -3, -4])
+def test_cell_scores_against_known_values(tmp_path):
+    cells = Manifest.of(tmp_path, Description(name=""), [{"label": label} for label in (1, 1, 0, 0, 0, 0, 0.5)])
+    probabilities = expit([2, -1, 1, -2, -3, -4, 9])
+    found = [finding(defective=value > 0.5).model_copy(update={"defect_probability": value}) for value in probabilities]
     expected = {"auroc": 7 / 8, "accuracy": 4 / 6, "f1": 0.5, "fnr": 0.5, "fpr": 0.25, "balanced_error": 0.375}
-    values = score_cells(evidence, Calibration()).values
+    values = CellVerdicts.of(cells, found).scores()
     assert {name: values[name] for name in expected} == pytest.approx(expected)
 
 
@@ -32,15 +45,14 @@ def test_calibration_mends_overconfidence_and_ignores_a_misleading_area():
     rng = np.random.default_rng(0)
     true_logits = rng.normal(0, 2, 4000)
     defective = rng.random(4000) < expit(true_logits)
-    fitted = calibrate(predictions(defective, 4 * true_logits + 2, [{"crack": 0.01 * ~bad} for bad in defective]), 1)
+    evidence = map(Evidence, 4 * true_logits + 2, [{"crack": 0.01 * ~bad} for bad in defective])
+    fitted = calibrate(list(zip(evidence, defective, strict=True)), 1)
     assert (fitted.logit_weight, fitted.intercept) == pytest.approx((0.25, -0.5), rel=0.15)
     assert fitted.area_weights == {"crack": 0}
 
 
 def test_a_lower_precision_must_be_seen_to_keep_the_score():
-    defective, logits = np.arange(100) >= 50, np.linspace(-3, 3, 100)
-    full, rounded, coarse = (predictions(defective, values) for values in (logits, logits.round(2), logits.round()))
-    assert [keeps_cell_score(one, full, Calibration()) for one in (rounded, coarse)] == [True, False]
+    assert [keeps_cell_score({"cell_score": value}, {"cell_score": 0.9}) for value in (0.897, 0.89)] == [True, False]
     cracks = [{"f1_2px_crack": value, "mask_score": 0.5} for value in (0.795, 0.78, 0.8)]
     assert [keeps_mask_score(one, cracks[-1]) for one in cracks[:2]] == [True, False]
 
@@ -63,16 +75,6 @@ def test_a_crack_counts_as_found_within_two_pixels(tmp_path, shift, f1):
     )
     scores = MaskCounts.of(masked, [found], ["crack"]).scores()
     assert (scores["f1_2px_crack"], scores["iou_crack"]) == (f1, shift == 0)
-
-
-def test_thresholds_hold_false_alarms_to_their_budget(trained):
-    cells, masked = (Manifest.read(trained.root / "data" / name).split("val") for name in ("cells", "implanted"))
-    model = Predictor(trained.root / "runs/segmenter/pvs3-0.5-seed0/model")
-    alarms = []
-    for budget in (0, 1):
-        model.spec.thresholds = choose_thresholds(model, cells, budget)
-        alarms.append(score_segmenter(model, cells, masked).values["real_false_alarms"])
-    assert alarms[0] <= 0.02 < alarms[1]
 
 
 def test_average_precision_counts_more_than_a_hundred_cells():

@@ -1,4 +1,4 @@
-"""Real photos from other people's cameras, and composed ones: the right grid, or a stated doubt."""
+"""Real photos from other people's cameras, and composed ones: the right grid, or a stated warning."""
 
 import cv2
 import numpy as np
@@ -47,7 +47,7 @@ def test_a_composed_module_gets_the_right_grid_or_a_doubt():
         except ImageError:
             continue
         is_right = (grid.layout, grid.partial) == (wanted, seed % 3 == 0)
-        assert is_right or grid.doubts, seed
+        assert is_right or grid.warnings, seed
         right += is_right
     assert right >= 26
 
@@ -55,7 +55,7 @@ def test_a_composed_module_gets_the_right_grid_or_a_doubt():
 def test_each_of_two_modules_is_found_and_a_sliver_is_not():
     one, _ = drawn_module(6, 10, margin=25)
     grids = locate_modules(np.vstack([one, one, one[:150]]))
-    assert [(grid.layout, grid.partial, grid.doubts) for grid in grids] == [((6, 10), False, ())] * 2
+    assert [(grid.layout, grid.partial, grid.warnings) for grid in grids] == [((6, 10), False, ())] * 2
 
 
 @pytest.mark.slow

@@ -50,7 +50,7 @@ def test_corners_land_on_the_gaps(design):
     grid = locate_cells(photo)
     assert grid.layout == corners.shape[:2]
     assert corner_error(grid.corners, corners) < 0.02
-    assert not grid.doubts
+    assert not grid.warnings
 
 
 def test_a_dim_outer_substring_keeps_its_place():
@@ -61,7 +61,7 @@ def test_a_dim_outer_substring_keeps_its_place():
 
 def test_a_dead_outer_substring_raises_a_doubt_that_the_layout_settles():
     photo, corners = drawn_module(6, 10, dead=np.s_[4:])
-    assert "has 6x10: settle it with --layout" in locate_cells(photo).doubts[0]
+    assert "has 6x10: settle it with --layout" in locate_cells(photo).warnings[0]
     grid = locate_cells(photo, layout=Layout(6, 10))
     assert corner_error(grid.corners, corners) < 0.02
     assert (cut_cells(photo, grid).brightness < 0.25).sum() == 20
@@ -70,7 +70,7 @@ def test_a_dead_outer_substring_raises_a_doubt_that_the_layout_settles():
 def test_a_given_layout_wins_but_a_contradiction_is_told():
     grid = locate_cells(drawn_module(6, 10)[0], layout=Layout(3, 5))
     assert grid.layout == (3, 5)
-    assert "6x10" in grid.doubts[0]
+    assert "6x10" in grid.warnings[0]
 
 
 def test_without_visible_gaps_it_refuses_until_given_a_layout():
@@ -150,7 +150,7 @@ def test_real_photos(shared_data):
     for name, layout in layouts(folder).items():
         photo = read_image(folder / name)
         grid = locate_cells(photo)
-        assert (grid.layout, grid.doubts) == (layout, ()), name
+        assert (grid.layout, grid.warnings) == (layout, ()), name
         if name.startswith("grid-"):
             assert corner_error(grid.corners, given_corners(folder / name, *layout)) < 0.02, name
         half = cv2.resize(photo, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)

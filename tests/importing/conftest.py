@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from elscope.data.datasets import copied
-from elscope.data.manifest import Description, Manifest, classes_in
+from elscope.data.manifest import Manifest, classes_in
 from elscope.imaging.read import read_mask
 from elscope.importing.inputs import Inputs
 from elscope.importing.merge import merge
@@ -12,6 +12,7 @@ from elscope.importing.recognise import recognise
 from elscope.importing.report import ImportReport
 from elscope.importing.scan import Scanner
 from elscope.importing.source import Options
+from elscope.io.description import Description
 
 
 class Imported:

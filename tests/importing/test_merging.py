@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import Manifest
 from elscope.data.splits import families, fill_splits
 from elscope.importing.run import check
 from elscope.importing.source import Options
+from elscope.io.description import Description
 
 from samples import module_of_real_cells, pixels_of, put
 

@@ -8,7 +8,7 @@ from openpyxl import Workbook
 
 from elscope.importing.run import check
 from elscope.importing.source import Options
-from elscope.io.sheets import read_sheets
+from elscope.io.spreadsheets import read_sheets
 
 from samples import ELPV, put
 

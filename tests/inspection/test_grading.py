@@ -8,9 +8,9 @@ from elscope.inspection.settings import Settings
 from samples import finding
 
 
-def graded(*bad, doubts=(), settings=None):
+def graded(*bad, warnings=(), settings=None):
     cells = [*bad, *(finding(5, col) for col in range(60 - len(bad)))]
-    return grade(cells, summarise(cells), doubts, settings or Settings())
+    return grade(cells, summarise(cells), warnings, settings or Settings())
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_verdicts_and_reasons(bad, verdict, reason):
 
 
 def test_a_doubtful_grid_never_passes():
-    assert graded(doubts=["only 4 strings"]) == ("review", ["only 4 strings"])
+    assert graded(warnings=["only 4 strings"]) == ("review", ["only 4 strings"])
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_the_steep_rim_of_a_small_lens_makes_no_dead_corners(inspector):
     assert np.abs(brightness(vignetted) - brightness(plain)).max() < 0.2
     lost = [one.result.summary.inactive_area_fraction for one in (plain, vignetted)]
     assert lost[1] == pytest.approx(lost[0], abs=0.001)
-    assert not vignetted.doubts
+    assert not vignetted.warnings
 
 
 def test_corners_that_the_lens_blacks_out_get_a_reason(inspector):
@@ -108,7 +108,7 @@ def test_a_saturated_speck_does_not_darken_a_deep_image(inspector):
 
 def test_a_high_black_level_raises_no_doubt(inspector):
     found = inspector.inspect(8 * MODULE.astype(np.uint16) + 1500)
-    assert (found.result.rows, found.result.cols, found.doubts) == (4, 6, [])
+    assert (found.result.rows, found.result.cols, found.warnings) == (4, 6, [])
 
 
 @pytest.mark.parametrize("brightest", [0.01, 1.02, 2.5, 9, 200])

@@ -7,10 +7,10 @@ from safetensors.torch import load_file
 
 from elscope.errors import ElscopeError
 from elscope.io.packaged import STARTER_FOLDER
-from elscope.networks.classifier import build_classifier
 from elscope.networks.depthwise import speed_up_strided_depthwise
-from elscope.networks.fusion import CoordinateAttention, MixedPooling
 from elscope.networks.segmenter import ARCHITECTURES, build_segmenter
+from elscope.papers.classifiers import build_any_classifier
+from elscope.papers.wang.fusion import CoordinateAttention, MixedPooling
 from elscope.workspace.params import Fusion, load_params
 
 from samples import RANDOM_LITE0
@@ -23,7 +23,7 @@ def backbone(**changes):
 
 def classifier_on(backbone, **changes):
     params = load_params(CHECKOUT / "params.yaml").classifier
-    return build_classifier(params.model_copy(update={"backbone": backbone, "size": 64} | changes))
+    return build_any_classifier(params.model_copy(update={"backbone": backbone, "size": 64} | changes))
 
 
 @pytest.mark.parametrize("architecture", sorted(set(ARCHITECTURES) - {"DPT"}))  # DPT takes only transformers
@@ -105,7 +105,7 @@ def test_weights_from_a_file_are_loaded_or_refused(tmp_path):
 @pytest.mark.slow
 def test_weights_that_no_hub_gives_are_an_error(tmp_path):
     script = (
-        "from elscope.workspace.params import Backbone; from elscope.networks.detector import build_detector;"
+        "from elscope.workspace.params import Backbone; from elscope.papers.otamendi.faster_rcnn import build_detector;"
         "build_detector(Backbone(name='resnet18', weights='imagenet', frozen_convolutions=0, frozen_depthwise=0), 64)"
     )
     offline = {"HF_HUB_OFFLINE": "1", "HF_HOME": str(tmp_path), "HF_ENDPOINT": f"http://127.0.0.1:{free_port()}"}

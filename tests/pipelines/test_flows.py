@@ -1,45 +1,63 @@
 import json
+import re
 import sqlite3
 from contextlib import closing
 
 import psutil
+import pytest
 
 from samples import put
 from workspaces import wait_until
 
+PATIENT = {"PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180"}
 
-def test_the_sweep_adds_a_seed_and_shows_each_stage_as_a_task(workspace):
+
+def in_prefect(workspace, query):
+    with closing(
+        sqlite3.connect(f"{(workspace.root.parent / 'prefect/prefect.db').as_uri()}?mode=ro", uri=True)
+    ) as store:
+        return store.execute(query).fetchall()
+
+
+def test_the_sweep_adds_a_seed_and_tells_what_each_stage_did(workspace):
+    workspace.set("runs.classifier.promote", False)
     workspace.set("segmenter.training.steps", 4)
-    workspace.set("classifier.training.steps", 4)
+    workspace.stages("plan")
     workspace.run("dvc", "commit", "--force")  # so that only the new seed trains
     output = workspace.run("python", "pipelines/sweep.py", "--seeds", "1")
-    for stage in ("ingest", "validate", "segmenter@pvs3-0.5-1", "classifier@supervised-1.0-1", "promote"):
+    for stage in ("plan", "train@pvs3-50pc-seed1", "promote"):
         assert f"Task run '{stage}' - Finished in state Completed" in output
-    assert output.count("Running stage") == 6
-    assert len((workspace.root / "reports/label_efficiency.csv").read_text().splitlines()) == 1 + 4
+    assert "Task run 'train@base' - Finished in state Skipped" in output
+    assert output.count("Running stage") == 5
+    artifacts = dict(in_prefect(workspace, "SELECT key, data FROM artifact"))
+    assert "pvs3-50pc-seed1" in artifacts["elscope-scores"]
+    assert "As the segmenter" in artifacts["elscope-promotion"]
 
 
-def test_a_failing_stage_is_retried_and_ends_the_flow(untrained):
-    untrained.set("data.cells_per_module", 1)
-    output = untrained.run("python", "pipelines/rebuild.py", "--retries", "1", fails=True)
-    assert output.count("Running stage 'fetch'") == 2
-    assert "data.cells_per_module" in output
+@pytest.mark.parametrize(
+    ("key", "value", "tries", "cause"),
+    [("data.cells_per_module", 1, 1, "data.cells_per_module"), ("data.csb", "nowhere", 2, "nowhere is no folder")],
+)
+def test_only_an_error_that_may_pass_is_retried_and_the_state_names_it(untrained, key, value, tries, cause):
+    untrained.set(key, value)
+    flow = "from rebuild import rebuild; rebuild(retries=1, retry_delay_seconds=0)"
+    output = untrained.run("python", "-c", f"import sys; sys.path.append('pipelines'); {flow}", fails=True, **PATIENT)
+    assert output.count("Running stage 'fetch'") == tries
     assert "Task run 'ingest'" not in output
+    assert cause in in_prefect(untrained, "SELECT message FROM flow_run_state WHERE type = 'FAILED'")[0][0]
 
 
 def test_a_served_flow_gets_scheduled_with_no_server_set_up(untrained):
-    database = untrained.root.parent / "prefect/prefect.db"
-
     def scheduled():
         try:
-            with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as store:
-                return store.execute("SELECT count(*) FROM flow_run WHERE auto_scheduled").fetchone()[0]
+            return in_prefect(untrained, "SELECT count(*) FROM flow_run WHERE auto_scheduled")[0][0]
         except sqlite3.OperationalError:
             return 0
 
     with untrained.running("python", "pipelines/rebuild.py", "--cron", "0 2 * * *"):
         wait_until(scheduled)
-        assert scheduled() > 0
+        ((name,),) = in_prefect(untrained, "SELECT name FROM deployment")
+    assert re.fullmatch(r"clone-[0-9a-f]{6}", name)  # of this workspace, so that another's does not replace it
 
 
 def test_a_folder_is_inspected_once_through_a_killed_worker_and_a_killed_flow(untrained, tmp_path):

@@ -1,7 +1,9 @@
 import base64
 import io
 import json
+import os
 import select
+import shutil
 import socket
 import struct
 import threading
@@ -10,11 +12,16 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+import yaml
 from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
-from samples import CRACKED, GOOD, module_of_real_cells, saved
-from workspaces import Workspace, wait_until
+from elscope import Inspector
+from elscope.cli import main
+from elscope.io.packaged import STARTER_FOLDER
+
+from samples import CRACKED, GOOD, module_of_real_cells, put, saved
+from workspaces import CHECKOUT, Workspace, wait_until
 
 MODULE = saved(module_of_real_cells(dead=[(1, 4)]), "PNG")
 
@@ -30,6 +37,39 @@ def test_http_and_the_command_line_give_one_object(service, empty, tmp_path):
     assert result["models"] == {"classifier": "starter-2", "segmenter": "starter-2"}
     assert result["cells"][0]["corners"] == [[0, 0], [300, 0], [300, 300], [0, 300]]
     assert set(result["cells"][0]["defects"]) == {"crack", "inactive", "finger", "material", "corrosion"}
+
+
+def test_the_service_says_which_models_answer_and_on_what_terms(service):
+    info = service.get("/info").json()
+    assert info["model_ids"] == predict(service, GOOD.read_bytes()).json()["model_ids"]
+    segmenter = info["models"]["segmenter"]
+    assert (segmenter["run"], segmenter["data"]["name"], len(segmenter["commit"])) == ("starter-2", "elpv+csb", 40)
+    assert "non-commercial" in segmenter["terms"]
+    assert segmenter["scores"]["test"]["auroc"] > 0.8
+
+
+def test_the_api_is_described_with_every_status_on_a_page_that_works_offline(service, page):
+    statuses = service.get("/docs.json").json()["paths"]["/predict"]["post"]["responses"]
+    assert {"200", "400", "401", "413", "415", "422", "429", "503"} < statuses.keys()
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(str(service.base_url))
+    page.get_by_role("link", name="the API").click()
+    assert {"POST /predict", "GET /info"} < set(page.locator("h2").all_inner_texts())
+    assert all(url.startswith((str(service.base_url), "data:")) for url in requests)
+
+
+@pytest.mark.slow
+def test_a_second_service_leaves_the_first_ones_metrics_alone(service, empty):
+    def inspected(client):
+        families = text_string_to_metric_families(client.get("/metrics").text)
+        return sum(sample.value for family in families if family.name == "elscope_images" for sample in family.samples)
+
+    predict(service, GOOD.read_bytes())
+    before = inspected(service)
+    with empty.serving("elscope", "serve") as second:
+        predict(service, GOOD.read_bytes())
+        assert (inspected(service), inspected(second)) == (before + 1, 0)
 
 
 def test_pictures_come_on_request(service):
@@ -127,20 +167,21 @@ def test_a_promotion_and_a_rollback_fail_no_request(workspace):
     def ask(client):
         while not done.wait(0.2):
             response = predict(client, GOOD.read_bytes())
-            seen.append(response.json()["models"]["classifier"] if response.status_code == 200 else "failed")
+            seen.append(response.json()["model_ids"]["segmenter"] if response.status_code == 200 else "failed")
 
-    workspace.claim_better_classifier()
+    old, new = workspace.model_id("pvs3"), workspace.make_real("pvs3", "better")
     with workspace.serving("elscope", "serve") as client, ThreadPoolExecutor(1) as thread:
         asking = thread.submit(ask, client)
         try:
             workspace.run("python", "-m", "elscope.stages", "promote")
-            wait_until(lambda: seen[-1] == "2", 20)
-            workspace.run("elscope", "rollback", "classifier")
-            wait_until(lambda: seen[-1] == "1", 20)
+            wait_until(lambda: seen[-1] == client.get("/info").json()["model_ids"]["segmenter"] == new, 20)
+            workspace.run("elscope", "rollback", "segmenter")
+            wait_until(lambda: seen[-1] == old, 20)
         finally:
             done.set()
         asking.result()
-    assert [version for version, _ in groupby(seen)] == ["1", "2", "1"]
+        assert f'segmenter_id="{new}"' in client.get("/metrics").text
+    assert [model for model, _ in groupby(seen)] == [old, new, old]
 
 
 def test_the_page_inspects_a_dropped_image_with_nothing_from_outside(service, page):
@@ -181,17 +222,24 @@ def test_the_page_offers_the_example_takes_several_files_and_compares_two(servic
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("source", "version"), [("trained", "1"), ("untrained", "starter-2")])
-def test_a_bento_serves_outside_the_workspace(request, tmp_path, source, version):
-    workspace = request.getfixturevalue(source).copy(tmp_path / "workspace")
-    workspace.run("bentoml", "build")
-    workspace.root.rename(tmp_path / "gone")
-    (bento,) = (tmp_path / "bentoml/bentos/elscope").glob("*/src")
-    assert (bento / "elscope/reporting/templates/module.html").is_file()
-    assert "torch" not in (bento.parent / "env/python/requirements.txt").read_text()
-    (tmp_path / "elsewhere").mkdir()
-    with Workspace(tmp_path / "elsewhere").serving(
-        "bentoml", "serve", "elscope:latest", "--host", "127.0.0.1"
-    ) as client:
+@pytest.mark.parametrize("has_champions", [True, False])
+def test_a_bento_from_any_workspace_serves_where_elscope_is_not_installed(request, tmp_path, has_champions):
+    main(["init", str(tmp_path / "lab")])
+    lab, wanted = Workspace(tmp_path / "lab"), Inspector(STARTER_FOLDER).model_ids
+    if has_champions:  # as links, which is how DVC hands them out with `cache.type symlink`
+        cache = shutil.copytree(request.getfixturevalue("trained").root / "models", lab.root / "cache")
+        shutil.copytree(cache, lab.root / "models", copy_function=os.symlink)
+        wanted = lab.served()
+    lab.run("bentoml", "build")
+    lab.root.rename(tmp_path / "gone")
+    (bento,) = (tmp_path / "bentoml/bentos/elscope").glob("*/bento.yaml")
+    assert yaml.safe_load(bento.read_text())["labels"]["segmenter_id"] == wanted["segmenter"]
+    assert "torch" not in bento.with_name("env").joinpath("python/requirements.txt").read_text()
+
+    uninstall = "import sys; sys.path[:] = [folder for folder in sys.path if not folder.endswith({!r})]"
+    put(tmp_path / "elsewhere/sitecustomize.py", uninstall.format(str(CHECKOUT / "src")))
+    elsewhere, hidden = Workspace(tmp_path / "elsewhere"), {"PYTHONPATH": str(tmp_path / "elsewhere")}
+    assert "No module named" in elsewhere.run("python", "-c", "import elscope", fails=True, **hidden)
+    with elsewhere.serving("bentoml", "serve", "elscope:latest", "--host", "127.0.0.1", **hidden) as client:
         result = predict(client, MODULE).json()
-    assert (result["verdict"], result["models"]["segmenter"]) == ("fail", version)
+    assert (result["verdict"], result["model_ids"]) == ("fail", wanted)

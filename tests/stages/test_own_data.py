@@ -37,9 +37,12 @@ def test_own_classes_and_masks_are_trained_promoted_and_served(untrained, tmp_pa
         put(source / "masks" / name, mask * np.uint8(kind))
     workspace.run("elscope", "data", "add", source, "--name", "mine")
     assert "datasets/mine.dvc" in workspace.run("git", "status", "--short", "--untracked-files")
-    workspace.set("sweep.segmenter.methods", ["pvs3"])
+    workspace.set("runs", {"pvs3": {"start": "starter", "method": "pvs3", "fraction": 0.5}})
     workspace.set("data.name", "mine")
-    assert workspace.run("dvc", "repro").count("has other classes than the data") == 2
+    output = workspace.run("dvc", "repro")
+    assert output.count("the starter stays the champion") == output.count("To serve it, run `elscope promote") == 2
+    assert "the limits on cracks would no longer apply" in output
+    workspace.run("elscope", "promote", "pvs3")
 
     workspace.run("elscope", "inspect", source / "images/module0_1.png", "--out", "out")
     (cell,) = workspace.read("out/results.jsonl")["cells"]
@@ -50,8 +53,8 @@ def test_own_classes_and_masks_are_trained_promoted_and_served(untrained, tmp_pa
     loaded = mlflow.pyfunc.load_model(version.source).predict(np.random.default_rng(0).random((3, 64, 64), np.float32))
     assert loaded["class_probabilities"].shape == (3, 2)
     assert workspace.read("reports/served.json")["val"]["class_auroc"] > 0.6
-    assert workspace.read("runs/segmenter/pvs3-0.5-seed0/model/run.json")["from_starter"]
-    assert "human_miou" in workspace.read("runs/segmenter/pvs3-0.5-seed0/metrics.json")["val"]
+    assert workspace.read("runs/pvs3/model/run.json")["from_starter"]
+    assert "human_miou" in workspace.read("runs/pvs3/metrics.json")["val"]
 
 
 def test_a_failed_import_changes_nothing(untrained, tmp_path):
@@ -81,7 +84,7 @@ def test_annotate_review_and_retrain(workspace, tmp_path):
         with_spot(path, number, 20) if number % 2 else put(path, number)
     workspace.run("elscope", "data", "add", tmp_path / "cells", "--name", "mine")
     workspace.set("segmenter.training.steps", 12)
-    workspace.set("classifier.training.steps", 12)
+    workspace.set("runs", {"pvs3": {"start": "backbone", "method": "pvs3", "fraction": 0.5}})
     workspace.set("data.name", "mine")
     workspace.set("annotation.autoencoder.size", 64)
     workspace.set("annotation.thresholding.border", 2)
@@ -117,12 +120,12 @@ def test_annotate_review_and_retrain(workspace, tmp_path):
     output = workspace.run("python", "pipelines/new_labels.py", "--settle-seconds", "0", fails=True)
     assert "broken.json could not be added" in output
     assert "Task run 'promote' - Finished in state Completed" in output
-    assert {"human_miou", "real_auroc"} < set(workspace.read("runs/segmenter/pvs3-0.5-seed0/metrics.json")["val"])
+    assert {"human_miou", "real_auroc"} < set(workspace.read("runs/pvs3/metrics.json")["val"])
     assert "silver" in set(Manifest.read(workspace.root / "data/cells").rows["mask_origin"])
 
     reviewed = Manifest.read(workspace.root / "datasets/mine").rows.query("mask_origin == 'human'")
     assert len(reviewed) == 50
-    workspace.run("elscope", "annotate")
+    workspace.run("elscope", "annotate", "--with", "champion")
     assert Manifest.read(workspace.root / "datasets/mine").rows.loc[reviewed.index].equals(reviewed)
 
     put(workspace.root / "inspection.yaml", "autoencoder: runs/autoencoder/mine/model")

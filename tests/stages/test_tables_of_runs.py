@@ -1,13 +1,15 @@
-"""The `release` and `study` profiles at smoke size, and a workspace of the last release."""
+"""The `release` and `study` profiles at smoke size, and workspaces of earlier releases."""
 
 import shutil
+from pathlib import Path
 
 import pandas as pd
 from dvc.repo import Repo
 from dvc.repo.reproduce import plan_repro
 
 from elscope import Inspector
-from elscope.inference.heads import Heads
+from elscope.io.packaged import STARTER_FOLDER
+from elscope.workspace.params import load_params
 from elscope.workspace.profiles import profile
 
 from samples import CRACKED
@@ -29,15 +31,17 @@ def shrunk(runs, names):
 
 
 def repro_in_one_process(workspace):
-    """In DVC's order. Starting Python and torch for each stage would take most of the time."""
+    """In DVC's order. Every output that dvc.yaml names must be there afterwards."""
     with Repo(str(workspace.root)) as repo:
         stages = plan_repro(repo.index.graph)
-        commands = [stage.cmd.split()[2:] for stage in stages]
-    script = "import runpy, sys\nfor sys.argv in {}:\n    runpy.run_module('elscope.stages', run_name='__main__')"
-    after_ingest = commands.index(["elscope.stages", "ingest"]) + 1
-    workspace.run("python", "-c", script.format(commands[:after_ingest]))
+        commands = [stage.cmd.removeprefix("python -m elscope.stages ") for stage in stages]
+        outputs = [Path(out.fs_path) for stage in stages for out in stage.outs]
+    after_ingest = commands.index("ingest") + 1
+    workspace.stages(*commands[:after_ingest])
     thin_val(workspace.root)
-    return workspace.run("python", "-c", script.format(commands[after_ingest:]))
+    printed = workspace.stages(*commands[after_ingest:])
+    assert [path for path in outputs if not path.exists()] == []
+    return printed
 
 
 def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_path):
@@ -46,31 +50,27 @@ def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_pa
             (copy := tmp_path / path.relative_to(shared_data)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(path, copy)
     release, study = profile("release"), profile("study")
-    folds, studied = ["fold-1", "fold-elpv"], ["pvs3-5pc-seed0", "supervised-folders", "cells-supervised-random"]
-    own = release["releases"]["starter-2"]
+    studied = ["pvs3-5pc-seed0", "supervised-folders", "cells-supervised-random"]
+    runs = shrunk(release["runs"], release["runs"]) | shrunk(study["runs"], studied)
+    runs["cell-map"]["set"] = {"cell_map.training.steps": 2}
     changes = {
-        **{key: release[key] for key in ("profile", "data.name", "data.starter", "sweep.segmenter.methods")},
+        **{key: release[key] for key in ("profile", "data.name", "data.starter")},
         "data.masks": study["data.masks"],  # no implants, so the run on ELPV has no mask at all
         "data.csb": str(tmp_path / "csb"),
         "data.cells_per_module": 3,
-        "runs": shrunk(release["runs"], ["base", *folds]) | shrunk(study["runs"], studied),
-        "fine_tunes": shrunk(release["fine_tunes"], ["starter"]),
-        "releases": {"next": own | {"folds": folds, "thorough": False, "cell_map": own["cell_map"] | {"steps": 2}}},
+        "runs": runs,
         "studies": {"few-labels": [["pvs3-5pc", "pvs3-5pc"]], "classifiers": []},
     }
     for key, value in changes.items():
         untrained.set(key, value)
     repro_in_one_process(untrained)
+    untrained.stages("starter next starter")
 
-    starter = untrained.root / "releases/next/starter"
+    starter = untrained.root / "starter"
     assert Inspector(starter).inspect(CRACKED).result.models["segmenter"] == "next"
-    assert untrained.read(starter / "model/run.json")["profile"] == "release"
-    assert Heads.model_validate(untrained.read(starter / "model/model.json")["heads"]).probes
-    assert "| elpv | alone | 100 px |" in (starter / "model/MODEL_CARD.md").read_text()
-    assert {path.name for path in starter.iterdir()} == {
-        path.name for path in (CHECKOUT / "src/elscope/starter").iterdir()
-    }
-    assert len(untrained.runs()) == len(changes["runs"]) + len(changes["fine_tunes"]) + 2  # the cell map, the summary
+    assert Inspector(starter).model_ids == untrained.served()
+    assert "human_f1_2px_crack" in (starter / "model/MODEL_CARD.md").read_text()
+    assert {path.name for path in starter.iterdir()} == {path.name for path in STARTER_FOLDER.iterdir()} - {"dvc.lock"}
     record = pd.read_csv(untrained.root / "reports/studies/few-labels/few-labels.csv")
     assert set(zip(record["method"], record["protocol"], strict=True)) == {
         ("pvs3", "modules"),
@@ -82,11 +82,31 @@ def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_pa
     assert "| PV-S3, 5% | PV-S3, 5% | Crack AP | none | 0 of 1 | 0.000 (0.000 to 0.000) |" in table
 
 
-def test_the_last_releases_pipeline_still_runs(untrained, shared_data):
+def test_the_pipeline_of_0_2_still_runs(untrained, shared_data):
     for name in ("dvc.yaml", "params.yaml"):
         shutil.copyfile(shared_data.parent / "released/f39582f" / name, untrained.root / name)
     smaller = {"data.cells_per_module": 3, "implants.at_least": 40, "sweep.segmenter.methods": ["supervised"]}
-    for key, value in (TINY | smaller).items():
+    for key, value in (TINY | smaller | {"sweep.segmenter.fractions": [1]}).items():
         untrained.set(key, value)
     assert "the starter stays the champion" in repro_in_one_process(untrained)
     assert Inspector(untrained.root / "models").inspect(CRACKED).result.cells[0].defective
+
+
+def test_the_pipeline_of_0_3_still_runs_with_its_own_tables(untrained, shared_data):
+    for name in ("dvc.yaml", "params.yaml"):
+        shutil.copyfile(shared_data.parent / "released/1ebdfd3" / name, untrained.root / name)
+    untrained.run("elscope", "profile", "smoke")
+    cell_map = load_params(CHECKOUT / "params.yaml").cell_map.training.model_dump() | {"steps": 2}
+    changes = {
+        "data.starter": False,
+        "sweep.segmenter.methods": [],
+        "runs": {"first": {"study": "mine"}},
+        "fine_tunes": {"starter": {"start": "first"}},
+        "releases": {"next": {"run": "starter", "folds": ["first"], "cell_map_name": "map", "cell_map": cell_map}},
+        "studies": {"mine": []},
+        "promotion": {"thorough": False},
+    }
+    for key, value in (TINY | changes).items():
+        untrained.set(key, value)
+    repro_in_one_process(untrained)
+    assert Inspector(untrained.root / "releases/next/starter").inspect(CRACKED).result.models["segmenter"] == "next"

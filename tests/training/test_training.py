@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 import torch
 
+from elscope.data.csb import read_csb
 from elscope.data.elpv import packaged_elpv
+from elscope.data.run_data import RunData
 from elscope.errors import ElscopeError
 from elscope.inference.model import ModelSpec
 from elscope.networks.segmenter import build_segmenter
+from elscope.papers.classifiers import any_classifier_recipe
 from elscope.synthetic.implanted_set import build_implanted_set
 from elscope.training import loop
 from elscope.training.augment import Augmenter
@@ -41,7 +44,7 @@ def implanted(few_cells, tmp_path_factory):
 def recipe(few_cells, implanted):
     training = PARAMS.segmenter.training.model_copy(update={"steps": 6, "batch_size": 4})
     params = PARAMS.segmenter.model_copy(update={"size": 64, "crop": 64, "training": training})
-    return lambda pvs3: segmenter_recipe(few_cells, implanted, params, pvs3, fraction=0.5, seed=0)
+    return lambda pvs3: segmenter_recipe(RunData(few_cells, implanted), params, pvs3, fraction=0.5, seed=0)
 
 
 def test_both_methods_see_the_same_labelled_images(recipe):
@@ -57,7 +60,9 @@ def test_the_unlabelled_pool_holds_the_real_training_cells(recipe, few_cells):
 
 
 def test_a_classifier_gets_no_implant_of_a_cell_whose_label_is_withheld(few_cells, implanted):
-    real, made, blemished = classifier_recipe(few_cells, implanted, PARAMS.classifier, None, 0.3, 0).batches.labelled
+    real, made, blemished = classifier_recipe(
+        RunData(few_cells, implanted), PARAMS.classifier, None, 0.3, 0
+    ).batches.labelled
     sources = dict(zip(implanted.paths(), implanted.rows["source"], strict=True))
     hosts = {few_cells.folder / sources[example.image] for example in made.examples}
     hosts |= {example.image for example in blemished.examples}
@@ -79,6 +84,7 @@ def test_a_resumed_run_ends_exactly_like_an_unbroken_one(recipe, tmp_path, monke
     assert len(reports) == 2
     assert same_history == history
     assert 0 < history[-1]["pseudo_label_pass_rate"] <= 1
+    assert history[-1]["val_loss"] != history[0]["val_loss"]
     torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict(), rtol=0, atol=0)
 
 
@@ -164,7 +170,7 @@ def test_only_the_repeated_images_lose_features(recipe):
 
 def test_mean_teacher_learns_from_cells_whose_label_is_withheld(few_cells, implanted):
     params = PARAMS.methods.mean_teacher.model_copy(update={"own_pass": False})
-    batches = classifier_recipe(few_cells, implanted, PARAMS.classifier, params, 0.1, 0).batches
+    batches = classifier_recipe(RunData(few_cells, implanted), PARAMS.classifier, params, 0.1, 0).batches
     assert len(batches.unlabelled[0].examples) == len(few_cells.split("train"))
     student, teacher = (lambda images, logit=logit: torch.full((len(images), 1), logit) for logit in (0.0, 30.0))
     assert MeanTeacher(lambda *_: 0, params)(student, teacher, batches[899], 1)["loss"] == params.weight / 4
@@ -175,7 +181,7 @@ def test_oversampling_reaches_its_ratio_and_loses_no_cell(implanted, name, ratio
     params = PARAMS.classifier.model_copy(
         update={key: profile(name)[f"classifier.{key}"] for key in ("oversampling", "balance_wafers")}
     )
-    examples = classifier_recipe(packaged_elpv(), implanted, params, None, 1, 0).batches.labelled[0].examples
+    examples = classifier_recipe(RunData(packaged_elpv(), implanted), params, None, 1, 0).batches.labelled[0].examples
     defective = [example for example in examples if example.labels[0] >= 0.5]
     assert len(examples) / len(defective) == pytest.approx(ratio + 1, abs=0.01)
     assert len({example.image for example in examples}) == 1686
@@ -186,7 +192,7 @@ def test_oversampling_reaches_its_ratio_and_loses_no_cell(implanted, name, ratio
 
 def test_a_classifier_can_open_on_implants_alone(few_cells, implanted):
     params = PARAMS.classifier.model_copy(update={"implants_first": 0.5, "size": 64})
-    batches = classifier_recipe(few_cells, implanted, params, None, 1, 0).batches
+    batches = classifier_recipe(RunData(few_cells, implanted), params, None, 1, 0).batches
     assert batches[params.training.steps // 2 - 1].labelled.labels.flatten().tolist() == [0] * 8 + [1] * 8
     assert batches[params.training.steps // 2].labelled.labels.flatten().tolist() != [0] * 8 + [1] * 8
 
@@ -200,13 +206,20 @@ def test_each_papers_classifier_trains_and_exports(few_cells, implanted, tmp_pat
     if name == "wang":
         small |= {"fusion.second.weights": "random", "backbone.name": "resnet18"}
     set_params(path, {f"classifier.{key}": value for key, value in small.items()})
-    recipe = classifier_recipe(few_cells, implanted, load_params(path).classifier, None, 1, 0)
+    recipe = any_classifier_recipe(RunData(few_cells, implanted), load_params(path).classifier, None, 1, 0)
     network, history = loop.train(recipe, start_fabric(CPU), tmp_path / "state.pt", lambda _: None)
     spec = ModelSpec(task="classifier", run_id="a", size=96, classes=["defective"])
     assert len(history) == 2
     assert (
         export(network, spec, tmp_path, [np.random.default_rng(0).integers(255, size=(96, 96), dtype=np.uint8)]) < 1e-3
     )
+
+
+def test_most_real_crops_hold_a_defect_and_nearly_half_a_crack(shared_data, tmp_path):
+    cells = read_csb(shared_data / "csb", tmp_path)[0].thinned_to(500)
+    batches = segmenter_recipe(RunData(cells, cells.split("none")), PARAMS.segmenter, None, 1, 0).batches
+    masks = torch.cat([batches[step].labelled.masks for step in range(25)])
+    assert 0.4 < (masks == 1).any(dim=(1, 2)).float().mean() < 0.7
 
 
 def test_a_crop_can_be_made_to_hold_a_small_defect():

@@ -1,4 +1,5 @@
 import re
+import shlex
 import shutil
 import socket
 from functools import reduce
@@ -10,11 +11,13 @@ import yaml
 from dvc.repo import Repo
 
 from elscope.cli import main
+from elscope.compat import as_recorded_today
 from elscope.errors import ElscopeError
 from elscope.workspace.creation import upgrade_workspace, watch_datasets
 from elscope.workspace.editing import set_params, widen_sweep
 from elscope.workspace.estimate import announcement
-from elscope.workspace.params import load_params, with_defaults
+from elscope.workspace.params import load_params
+from elscope.workspace.plans import training_settings, without_scoring
 from elscope.workspace.profiles import profile, switch_classifier, switch_profile
 
 from samples import GOOD
@@ -54,13 +57,13 @@ def test_profiles_switch_back_without_touching_other_edits(params):
     assert params.read_text() == edited
 
 
-def test_the_announced_time_follows_the_sweep(params):
+def test_the_announced_time_follows_the_table(params):
     def minutes(name):
         switch_profile(params, name)
         return int(re.search(r"about (\d+) minutes", announcement(load_params(params)))[1])
 
     assert minutes("adapt") < (one_seed := minutes("default"))
-    set_params(params, {"sweep.seeds": [0, 1, 2]})
+    widen_sweep(params, [], [1, 2])
     assert 2 * one_seed < minutes("default") < 3 * one_seed  # the data is prepared only once
 
 
@@ -83,9 +86,10 @@ def test_the_first_releases_params_keep_their_meaning_and_take_new_keys(tmp_path
     classifier = load_params(path).classifier
     assert (classifier.implanted_share, classifier.blemished_share, classifier.unsure_floor) == (0.2, 0, 0)
     written = yaml.safe_load(path.read_text())
-    recorded = {"segmenter": written["segmenter"], "methods": {"pvs3": written["methods"]["pvs3"]}}
-    today = load_params(path).model_dump(mode="json", include={"segmenter": True, "methods": {"pvs3"}})
-    assert recorded != today == with_defaults(recorded)  # so its checkpoints resume
+    recorded = {key: written[key] for key in ("data", "implants", "segmenter")}
+    recorded["methods"] = {"pvs3": written["methods"]["pvs3"]}
+    today = training_settings(load_params(path), "pvs3-100pc")
+    assert today == without_scoring(as_recorded_today(recorded))  # so its checkpoints resume
     switch_profile(path, "smoke")
     switch_classifier(path, "bartler")
     params = load_params(path)
@@ -100,6 +104,49 @@ def test_the_first_releases_pipeline_learns_to_watch_the_data_sets(tmp_path):
     assert "# mine" in path.read_text()
 
 
+def test_a_wider_sweep_repeats_each_challenger_once(params):
+    widen_sweep(params, [0.2, 1], [1])
+    runs = load_params(params).runs
+    assert runs["pvs3-20pc-seed1"] == runs["pvs3-5pc"].model_copy(update={"fraction": 0.2, "seed": 1})
+    assert len(runs) == 1 + 2 * 3 * 2 + 2 * 2
+    assert widen_sweep(params, [0.2], [1]) == []
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ({"start": "bsae"}, "bsae is not backbone, starter or another"),
+        ({"method": "pvs3"}, r"runs\.new\.start: this key is missing"),
+        ({"start": "base", "task": "classifier"}, "needs `start: backbone`"),
+        ({"start": "base", "set": {"segmenter.training.stesp": 3}}, "stesp: unknown key"),
+        ({"start": "base", "set": {"data.name": "csb"}}, "can only set keys under"),
+    ],
+)
+def test_a_wrong_row_is_named(params, row, message):
+    with pytest.raises(ElscopeError, match=message):
+        set_params(params, {"runs": profile("default")["runs"] | {"new": row}})
+
+
+def test_naming_the_place_of_csb_keeps_the_profile(params, monkeypatch):
+    monkeypatch.chdir(params.parent)
+    switch_profile(params, "smoke")
+    recipe = Workspace(CHECKOUT).run("make", "--dry-run", "--old-file", ".venv/.ready", "repro", "CSB=tiles")
+    (command,) = (shlex.split(line)[1:] for line in recipe.splitlines() if "elscope profile" in line)
+    main(command)
+    assert (load_params(params).profile, load_params(params).data.csb) == ("smoke", "tiles")
+
+
+@pytest.mark.slow
+def test_the_starter_is_built_in_a_workspace_of_its_own(untrained):
+    before = (untrained.root / "params.yaml").read_text()
+    shutil.copy(CHECKOUT / "Makefile", untrained.root)
+    untrained.run("make", "--old-file", ".venv/.ready", "builds/release", "CSB=datasets")
+    assert (untrained.root / "params.yaml").read_text() == before
+    built = load_params(untrained.root / "builds/release/params.yaml")
+    assert (built.profile, built.data.csb) == ("release", "csb")
+    assert "train@cell-map" in Workspace(untrained.root / "builds/release").run("dvc", "stage", "list")
+
+
 def test_a_typo_is_named(params):
     params.write_text(params.read_text().replace("dice_weight", "dice_wieght"))
     with pytest.raises(ElscopeError, match=r"segmenter\.dice_wieght: unknown key"):
@@ -108,7 +155,7 @@ def test_a_typo_is_named(params):
 
 def test_a_bad_sweep_changes_nothing(params):
     before = params.read_text()
-    with pytest.raises(ElscopeError, match=r"sweep\.segmenter\.fractions"):
+    with pytest.raises(ElscopeError, match=r"runs\.supervised-2000pc\.fraction"):
         widen_sweep(params, [20], [])
     assert params.read_text() == before
 
@@ -117,6 +164,7 @@ def test_a_bad_sweep_changes_nothing(params):
 def test_init_makes_a_workspace_that_needs_no_checkout(tmp_path):
     main(["init", str(tmp_path / "lab"), "--profile", "smoke"])
     lab = Workspace(tmp_path / "lab")
+    assert "A  dvc.yaml" in lab.run("git", "status", "--short")  # so any first commit holds the pipeline
     assert "src/" not in (lab.root / "dvc.yaml").read_text()
     lab.set("data.starter", False)
     assert "512 cells," in lab.run("dvc", "repro", "ingest")
@@ -132,9 +180,10 @@ def test_an_upgrade_replaces_the_stages_and_keeps_the_earlier_ones(tmp_path, mon
     assert "# mine" in (tmp_path / "dvc.yaml.1.old").read_text()
     assert upgrade_workspace() == []
     with Repo.init(no_scm=True) as repo:  # today's stages need no key that the earlier file lacks
-        assert "evaluate_classifier@supervised-1.0-0" in {stage.addressing for stage in repo.index.stages}
+        assert "evaluate@classifier-supervised-100pc" in {stage.addressing for stage in repo.index.stages}
         for stage in repo.index.stages:
-            assert [key for one in stage.params for key in set(one.params) - set(one.read_params())] == []
+            assert [key for file in stage.params for key in set(file.params) - set(file.read_params())] == []
+    assert "sweep" in (tmp_path / "params.yaml.1.old").read_text()
 
 
 @pytest.mark.parametrize(

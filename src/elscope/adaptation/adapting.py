@@ -1,24 +1,28 @@
 """`elscope adapt`: from a folder of the user's cells to a models folder."""
 
-import json
-import re
 import shutil
+import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from elscope.adaptation.examples import Examples, examples_in, reviewed_in
 from elscope.adaptation.fitting import Adaptation, fit, observe
+from elscope.adaptation.ranking import auroc
 from elscope.adaptation.summary import summary_of
 from elscope.errors import ElscopeError
-from elscope.inference.champions import INDEX_FILE, Champion, Champions
+from elscope.inference.card import write_card
+from elscope.inference.champions import INDEX_FILE, STARTER, Champion, Champions, models_folder
 from elscope.inference.drift import DriftModel, drift_features
 from elscope.inference.heads import MEMORY_FILE
-from elscope.inference.model import CARD_FILE, RECORD_FILE, SPEC_FILE, ModelSpec
+from elscope.inference.model import RECORD_FILE, SPEC_FILE, Model, ModelSpec, model_id
+from elscope.inference.predictions import predict
+from elscope.inference.record import RunRecord
 from elscope.inspection.inspector import Inspector
 from elscope.inspection.settings import Settings
-from elscope.io.files import digest, replacing, write_text
+from elscope.io.files import digest, replacing
 from elscope.io.outputs import OWN_FOLDER
 from elscope.io.packaged import STARTER_FOLDER
 from elscope.io.threads import on_all_cores
@@ -26,21 +30,9 @@ from elscope.reporting.findings import BatchRecord
 
 ADAPTED = "adapted"  # such a model's profile, and the start of its name
 _CELLS_FOR_DRIFT = 300
-_CARD = """# {name}
-
-This is {starter}, adapted to one camera with no training. Its masks are the starter's. Its verdict on a cell also
-weighs how unlike that camera's good cells it is. It supports an inspector's judgement, and certifies nothing.
-
-{summary}
-
-These figures hold for cells like those that it was given. `memory.npz` holds features of the good ones, and no pixels.
-
-Like the starter, it is for non-commercial use. The starter has learnt from ELPV (Buerhop-Lutz, Deitsch and colleagues,
-CC BY-NC-SA 4.0) and from CSB (Pratt and colleagues), which states no licence and asks to be cited.
-"""
 
 
-def adapt_folder(folder: Path, out: Path, settings: Settings, false_alarms: float) -> str:
+def adapt_folder(folder: Path, out: Path, settings: Settings, false_alarms: float, models: Path | None = None) -> str:
     """Returns the summary. `folder` has good/ and perhaps defective/, or is an output folder with a review."""
     earlier = _earlier_models(out)
     is_output = (folder / OWN_FOLDER).is_dir() and not (folder / "good").is_dir()
@@ -48,46 +40,99 @@ def adapt_folder(folder: Path, out: Path, settings: Settings, false_alarms: floa
         settings = BatchRecord.of(folder).settings.model_copy(
             update=settings.model_dump(include={"thorough", "dinov2"})
         )
-    inspector = Inspector(STARTER_FOLDER, settings)
+    inspector = _to_adapt(models, settings)
     examples = reviewed_in(folder, inspector, fill_up=True) if is_output else examples_in(folder, inspector)
-    try:
-        adaptation = fit(observe(examples.samples, inspector.cell_models), inspector.cell_models, false_alarms)
-    except ElscopeError as error:
-        raise ElscopeError(f"{folder}: {error}") from None
+    champions, base = inspector.champions, inspector.cell_models
+    with tempfile.TemporaryDirectory() as scratch:
+        model = _copied(base.classifier.folder, Path(scratch, "model"))
+        try:
+            adaptation, summary = adapt_model(model, inspector, examples, false_alarms)
+        except ElscopeError as error:
+            raise ElscopeError(f"{folder}: {error}") from None
+        name = f"{ADAPTED}-{model_id(model)}"
+        _write_record(model, name, adaptation, false_alarms, summary)
+        with replacing(out / name) as draft:
+            _copied(model, draft)
 
-    summary, run_id = (
-        summary_of(adaptation, false_alarms, examples.remarks),
-        digest([adaptation.heads.model_dump_json()])[:12],
-    )
-    name, starter = f"{ADAPTED}-{run_id}", inspector.champions
-    with replacing(out / name) as draft:
-        write_model(adaptation, examples, run_id, draft)
-        record = json.loads((draft / RECORD_FILE).read_bytes()) | {"id": run_id, "started": time.time(), "history": []}
-        own = {"method": "adapt", "profile": ADAPTED, "shipped_as": "", "from_starter": True}
-        write_text(draft / RECORD_FILE, json.dumps(record | own, indent=2))
-        quoted = re.sub(r"(?m)^", "    ", summary)  # as code, so that the user's file names stay text
-        write_text(draft / CARD_FILE, _CARD.format(name=name, starter=starter.classifier.name, summary=quoted))
-    good = [one.crops for one in adaptation.examples if not one.is_defective][:_CELLS_FOR_DRIFT]
+    classifier = segmenter = Champion(version=name, folder=name, profile=ADAPTED)
+    if base.segmenter is not base.classifier:
+        segmenter = champions.segmenter.model_copy(update={"folder": f"segmenter-{inspector.model_ids['segmenter']}"})
+        _copied(base.segmenter.folder, out / segmenter.folder)
+    good = [example.crops for example in adaptation.examples if not example.is_defective][:_CELLS_FOR_DRIFT]
     drift = DriftModel.of(np.array(on_all_cores(lambda crops: drift_features(crops.cells[0], crops.orientation), good)))
-    champion = Champion(version=name, folder=name, profile=ADAPTED)
-    starter.model_copy(update={"classifier": champion, "segmenter": champion, "familiarity": drift}).write(
+    champions.model_copy(update={"classifier": classifier, "segmenter": segmenter, "drift": drift}).write(
         out / INDEX_FILE
     )
-    for stale in earlier - {out / name}:
+    for stale in earlier - {out / classifier.folder, out / segmenter.folder}:
         shutil.rmtree(stale, ignore_errors=True)
     return summary
 
 
-def write_model(adaptation: Adaptation, examples: Examples, run_id: str, folder: Path) -> None:
-    """The starter's network, with the new heads."""
-    shutil.copytree(STARTER_FOLDER / "model", folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
-    folder.chmod(0o755)  # the package may be read-only
-    spec, heads = ModelSpec.read(folder / SPEC_FILE), adaptation.heads
-    spec.run_id, spec.heads = run_id, heads
+def adapt_model(
+    model: Path, inspector: Inspector, examples: Examples, false_alarms: float, run_id: str = ""
+) -> tuple[Adaptation, str]:
+    """Give new heads to `model`, which is a copy of the inspector's classifier. Also returns the summary."""
+    adaptation = fit(observe(examples.samples, inspector.cell_models), inspector.cell_models, false_alarms)
+    spec, heads = ModelSpec.read(model / SPEC_FILE), adaptation.heads
+    spec.run_id, spec.heads = run_id or digest([heads.model_dump_json()])[:12], heads
+    spec.format = spec.NEWEST_FORMAT
     spec.cell_shapes = sorted((height, width) for height, width in examples.cell_shapes)
     spec.as_classifier.calibration = next(filter(None, (heads.quick, heads.thorough))).alone
-    spec.write(folder / SPEC_FILE)
-    np.savez(folder / MEMORY_FILE, **{name: one.astype(np.float16) for name, one in adaptation.memories.items()})  # type: ignore[arg-type]
+    spec.write(model / SPEC_FILE)
+    memories: dict[str, Any] = {encoder: patches.astype(np.float16) for encoder, patches in adaptation.memories.items()}
+    np.savez(model / MEMORY_FILE, **memories)
+    base = "the starter" if inspector.champions.classifier.profile == STARTER else "the champion"
+    return adaptation, summary_of(adaptation, false_alarms, examples.remarks, base)
+
+
+def _to_adapt(models: Path | None, settings: Settings) -> Inspector:
+    """The champions, or the starter where they have nothing that could be adapted."""
+    champions = Champions.of(folder := models_folder(models))
+    classifier = Model(folder / champions.classifier.folder)
+    if classifier.spec.is_adapted:
+        cause = "is adapted already"
+    elif predict(classifier, np.ones((64, 64), np.float32)).patches is None:
+        cause = "was trained by an earlier release, which exported no features"
+    else:
+        return Inspector(folder, settings)
+    if models:
+        raise ElscopeError(f"the classifier in {models} {cause}. Name other --models, or leave that out.")
+    print(f"The champion in {folder} {cause}, so the starter is adapted.")
+    return Inspector(STARTER_FOLDER, settings)
+
+
+def _write_record(model: Path, name: str, adaptation: Adaptation, false_alarms: float, summary: str) -> None:
+    """The scores of the model that was adapted are not this one's, so they are left out."""
+    base, spec = RunRecord.of(model), ModelSpec.read(model / SPEC_FILE)
+    defective = np.array([example.is_defective for example in adaptation.examples])
+    scores = {"fpr": float(np.mean(adaptation.after[~defective] >= 0))}
+    if defective.any():
+        scores["fnr"] = float(np.mean(adaptation.after[defective] < 0))
+        scores["auroc"] = auroc(adaptation.after[~defective], adaptation.after[defective])
+    record = RunRecord(
+        **base.model_dump(include={"task", "dataset", "data_hash", "val_hash", "git_commit"}),
+        id=spec.run_id,
+        run=name,
+        method="adapt",
+        fraction=1,
+        seed=0,
+        profile=ADAPTED,
+        params={"methods": {"adapt": {"false_alarms": false_alarms, "thorough": not adaptation.heads.quick}}},
+        started=time.time(),
+        started_from=base.id,
+        start=base.name,
+        from_starter=base.stems_from_starter,
+        labelled_images=len(defective),
+        metrics={"cross_validation": scores},
+    )
+    record.write(model / RECORD_FILE)
+    write_card(model, record, spec, summary)
+
+
+def _copied(model: Path, target: Path) -> Path:
+    shutil.copytree(model, target, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    target.chmod(0o755)  # the package may be read-only
+    return target
 
 
 def _earlier_models(out: Path) -> set[Path]:
@@ -97,6 +142,6 @@ def _earlier_models(out: Path) -> set[Path]:
     if not (out / INDEX_FILE).exists():
         return set()
     earlier = Champions.of(out)
-    if {earlier.classifier.profile, earlier.segmenter.profile} != {ADAPTED}:
+    if earlier.classifier.profile != ADAPTED:
         raise ElscopeError(f"{out} holds champions that `elscope adapt` did not make. Choose another --out.")
-    return {out / Path(earlier.classifier.folder).name}
+    return {out / Path(champion.folder).name for champion in (earlier.classifier, earlier.segmenter)}

@@ -1,14 +1,16 @@
-"""Weigh several opinions of a cell by how well each tells the user's cells apart, and set the threshold."""
+"""Weigh several scores of a cell by how well each tells the user's cells apart, and set the threshold."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
+from elscope.adaptation.ranking import auroc
+
 _ODD = 4.0  # spreads above the median: a "good" cell beyond that is probably not one
 _MOST_MISFILED = 0.1  # of the good cells
-_PRIOR_CELLS, _PRIOR_SEPARATION = 5, 1.0  # every opinion starts as if so many defective cells had shown this
-_SHARPNESS = 3  # the power of its separation that an opinion's weight is
+_PRIOR_CELLS, _PRIOR_SEPARATION = 5, 1.0  # every score starts as if so many defective cells had shown this
+_SHARPNESS = 3  # the power of its separation that a score's weight is
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,13 @@ class Blend:
 
     @classmethod
     def of(cls, good: np.ndarray, defective: np.ndarray, false_alarms: float) -> "Blend":
-        """Both are (cells, opinions), each from models that have not seen that cell.
+        """Both are (cells, scores), each from models that have not seen that cell.
 
-        A regression would fit the noise of so few cells, so each opinion is weighed by itself.
+        A regression would fit the noise of so few cells, so each score is weighed by itself.
         """
-        shown = [ndtri(np.clip(auroc(*pair), 0.5, 0.99)) * np.sqrt(2) for pair in zip(good.T, defective.T, strict=True)]
-        separations = (len(defective) * np.array(shown) + _PRIOR_CELLS * _PRIOR_SEPARATION) / (
-            len(defective) + _PRIOR_CELLS
-        )
+        rankings = np.nan_to_num(list(map(auroc, good.T, defective.T)), nan=0.5)
+        shown = ndtri(rankings.clip(0.5, 0.99)) * np.sqrt(2)
+        separations = (len(defective) * shown + _PRIOR_CELLS * _PRIOR_SEPARATION) / (len(defective) + _PRIOR_CELLS)
         weights = separations**_SHARPNESS / list(map(_spread, good.T))
         weights /= _spread(good @ weights)
         offset = -float(np.median(good @ weights))
@@ -39,18 +40,14 @@ class Blend:
         beyond = max(ndtri(1 - false_alarms) - ndtri(len(scores) / (len(scores) + 1)), 0)
         return cls(weights, offset, float(np.interp(rank, np.arange(len(scores)), scores) + beyond))
 
-    def scores(self, opinions: np.ndarray) -> np.ndarray:
-        return opinions @ self.weights + self.offset
+    def scores(self, table: np.ndarray) -> np.ndarray:
+        return table @ self.weights + self.offset
 
 
 def are_odd(scores: np.ndarray) -> np.ndarray:
     """Which of the good cells' scores lie so far out that those cells are probably filed wrongly."""
     limit = max(np.median(scores) + _ODD * _spread(scores), np.quantile(scores, 1 - _MOST_MISFILED, method="lower"))
     return scores > limit
-
-
-def auroc(good: np.ndarray, defective: np.ndarray) -> float:
-    return float(np.mean((np.sign(defective[:, None] - good) + 1) / 2)) if len(good) and len(defective) else 0.5
 
 
 def _spread(values: np.ndarray) -> float:

@@ -82,7 +82,7 @@ def reviewed_in(out: Path, inspector: Inspector, *, fill_up: bool) -> Examples:
     labels = read_review(out, record)
     marked, good = {place.image for place in labels}, sum(label == GOOD for label in labels.values())
     lacking = taken = max(_ENOUGH_GOOD - good, 0) * fill_up
-    findings = [(one, one.outcome) for one in findings_in(out) if isinstance(one.outcome, Result)]
+    findings = [(finding, finding.outcome) for finding in findings_in(out) if isinstance(finding.outcome, Result)]
     for finding, result in sorted(findings, key=lambda pair: pair[1].image not in marked):
         if result.image not in marked and lacking <= 0:
             break
@@ -94,7 +94,7 @@ def reviewed_in(out: Path, inspector: Inspector, *, fill_up: bool) -> Examples:
         except ImageError as error:
             raise ElscopeError(f"{path}: {error}. {out} was made from it, and its cells are needed.") from None
         for number, (title, module) in enumerate(titled_modules(result)):
-            grid, crops = min(cut, key=lambda one: np.abs(one[0].corners[0, 0] - module.cells[0].corners).sum())
+            grid, crops = min(cut, key=lambda pair: np.abs(pair[0].corners[0, 0] - module.cells[0].corners).sum())
             if grid.layout != (module.rows, module.cols):
                 raise ElscopeError(f"{path} has changed since it was inspected")
             places = [Place(result.image, number, cell.row, cell.col) for cell in module.cells]
@@ -144,17 +144,17 @@ def _add_images(examples: Examples, images: list[ImageFile], label: str, inspect
 
 def _samples(name: str, inner_name: str, found: list[tuple[Grid, Crops]], label: str) -> Iterator[Sample]:
     for number, (grid, crops) in enumerate(found, 1):
-        title = name + f", module {number}" * (len(found) > 1)
+        title = f"{name}, module {number}" if len(found) > 1 else name
         group = title if len(crops.cells) > 1 else _group_of(inner_name, title)
         yield Sample(title, crops, dict.fromkeys(range(len(crops.cells)), label), group, grid.layout.cols)
 
 
 def _is_a_part(found: tuple[Grid, Crops]) -> bool:
-    """Whether it is a module without doubt, or a cell with a margin around it."""
+    """Whether it is a module without warning, or a cell with a margin around it."""
     grid, crops = found
     if len(crops.cells) == 1:
-        return bool(grid.corners[0, 0, 0].any()) and not grid.doubts
-    return len(crops.cells) >= (3 if grid.doubts else 1) * _FEWEST_IN_MODULE
+        return bool(grid.corners[0, 0, 0].any()) and not grid.warnings
+    return len(crops.cells) >= (3 if grid.warnings else 1) * _FEWEST_IN_MODULE
 
 
 def _group_of(name: str, otherwise: str = "") -> str:
@@ -171,8 +171,8 @@ def _is_whole_image(result: Result) -> bool:
 def _photo_of(address: str, out_then: str, out: Path) -> Path:
     """Where it was, or else where it is if it has moved together with the output folder."""
     path, then = (
-        Path(url2pathname(urlsplit(one).path) if os.name == "nt" else os.fsdecode(unquote_to_bytes(urlsplit(one).path)))
-        for one in (address, out_then)
+        Path(url2pathname(urlsplit(uri).path) if os.name == "nt" else os.fsdecode(unquote_to_bytes(urlsplit(uri).path)))
+        for uri in (address, out_then)
     )
     return (
         path if path.exists() or path.drive != then.drive else Path(os.path.normpath(out / os.path.relpath(path, then)))

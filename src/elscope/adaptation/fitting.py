@@ -1,4 +1,4 @@
-"""From the user's labelled cells to new heads for the starter's frozen network."""
+"""From the user's labelled cells to new heads for a model's frozen network."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from elscope.adaptation.regression import fit_probe
 from elscope.errors import ElscopeError
 from elscope.grid.crops import Crops
 from elscope.inference.calibration import log_odds_of
-from elscope.inference.grader import memory_cue
+from elscope.inference.grader import memory_feature
 from elscope.inference.heads import Calibrations, Encoder, Heads, Probe
 from elscope.inference.patches import pooled
 from elscope.inspection.cells import CellModels
@@ -23,6 +23,7 @@ from elscope.io.threads import on_all_cores, overlapped
 from elscope.synthetic.blemishes import with_small_defect
 
 FEWEST_GOOD, FEWEST_DEFECTIVE = 5, 5  # the second for a head of their own. With fewer, implants stand in
+BASE = "base"  # among the scores: that of the model which is adapted
 _IMPLANTS = 30
 _FOLDS = 5
 _RIDGE = 100.0
@@ -33,7 +34,7 @@ class Example(NamedTuple):
     name: str
     group: str
     is_defective: bool
-    log_odds: float  # the starter's
+    log_odds: float  # by the model that is adapted
     patches: dict[Encoder, np.ndarray]
     crops: Crops  # with this cell alone
 
@@ -43,7 +44,7 @@ class Adaptation:
     heads: Heads
     memories: dict[Encoder, np.ndarray]
     examples: list[Example]
-    shares: dict[str, float]  # of each opinion in the blend
+    shares: dict[str, float]  # of each score in the blend
     # For each example, from models that have not seen its group: how far it lies above the threshold.
     before: np.ndarray
     after: np.ndarray
@@ -56,7 +57,7 @@ def observe(samples: list[Sample], models: CellModels) -> list[Example]:
 
     def of_sample(sample: Sample) -> list[Example]:
         crops, lit = sample.crops, sample.crops.lit(models.settings.dark_below)
-        seen = [one.observation for one in on_all_cores(lambda index: models.examine(crops.cells[index], crops), lit)]
+        seen = [cell.observation for cell in on_all_cores(lambda index: models.examine(crops.cells[index], crops), lit)]
         log_odds = models.grader.log_odds(seen, crops.brightness[lit].tolist())
         return [
             Example(
@@ -64,19 +65,23 @@ def observe(samples: list[Sample], models: CellModels) -> list[Example]:
                 sample.group,
                 label != GOOD,
                 odds,
-                one.patches,
+                observation.patches,
                 replace(crops, cells=[crops.cells[index]]),
             )
-            for index, one, odds in zip(lit, seen, log_odds, strict=True)
+            for index, observation, odds in zip(lit, seen, log_odds, strict=True)
             if (label := sample.labels.get(index))
         ]
 
     labelled = [sample for sample in samples if sample.labels]
-    return [one for found in with_progress(overlapped(of_sample, labelled), "Images", len(labelled)) for one in found]
+    return [
+        example
+        for found in with_progress(overlapped(of_sample, labelled), "Images", len(labelled))
+        for example in found
+    ]
 
 
 def fit(examples: list[Example], models: CellModels, false_alarms: float) -> Adaptation:
-    defective = np.array([one.is_defective for one in examples], bool)
+    defective = np.array([example.is_defective for example in examples], bool)
     if (~defective).sum() < FEWEST_GOOD:
         raise ElscopeError(
             f"adapting needs at least {FEWEST_GOOD} good cells that give light, and has {(~defective).sum()}"
@@ -88,22 +93,22 @@ def fit(examples: list[Example], models: CellModels, false_alarms: float) -> Ada
         else np.resize(_spread_out(np.flatnonzero(~defective)), _IMPLANTS).tolist()
     )
     scored = examples + on_all_cores(lambda pair: _implanted(examples[pair[1]], pair[0], models), enumerate(hosts))
-    owners, is_positive = [*range(len(examples)), *hosts], np.array([one.is_defective for one in scored])
+    owners, is_positive = [*range(len(examples)), *hosts], np.array([example.is_defective for example in scored])
 
-    opinions, memories, probes = {"starter": np.array([one.log_odds for one in scored])}, {}, {}
+    by_name, memories, probes = {BASE: np.array([example.log_odds for example in scored])}, {}, {}
     is_odd = _odd_good_cells(examples, groups, defective)
     for encoder in examples[0].patches:
-        patches = [one.patches[encoder] for one in scored]
+        patches = [example.patches[encoder] for example in scored]
         memory = Memory.of(patches, np.flatnonzero(~defective & ~is_odd))
-        memories[encoder], opinions[memory_cue(encoder)] = (
+        memories[encoder], by_name[memory_feature(encoder)] = (
             memory.patches,
             memory.held_out_distances(patches, groups, owners),
         )
         if not hosts:
-            cue = f"{encoder}_own_probe"
-            probes[cue], opinions[cue] = _probe(encoder, patches, defective, ~is_odd, groups)
+            feature = f"{encoder}_own_probe"
+            probes[feature], by_name[feature] = _probe(encoder, patches, defective, ~is_odd, groups)
 
-    table, of_scored = np.column_stack(list(opinions.values())), groups[owners]
+    table, of_scored = np.column_stack(list(by_name.values())), groups[owners]
     blend, after = Blend.of(table[~is_positive], table[is_positive], false_alarms), np.zeros(len(scored))
     for held_out in _folds(of_scored, is_positive):  # the weights and the threshold are tried on unseen cells too
         own = Blend.of(table[~held_out & ~is_positive], table[~held_out & is_positive], false_alarms)
@@ -115,15 +120,15 @@ def fit(examples: list[Example], models: CellModels, false_alarms: float) -> Ada
         is_odd |= ~defective & (scores > max(blend.cut, np.quantile(scores[defective], 0.25)))
     threshold = models.grader.calibrations.alone.threshold
     return Adaptation(
-        _heads(models, blend, list(opinions), probes, list(memories)),
+        _heads(models, blend, list(by_name), probes, list(memories)),
         memories,
         examples,
-        dict(zip(opinions, (spreads / spreads.sum()).tolist(), strict=True)),
-        opinions["starter"][: len(examples)] - log_odds_of(threshold),
+        dict(zip(by_name, (spreads / spreads.sum()).tolist(), strict=True)),
+        by_name[BASE][: len(examples)] - log_odds_of(threshold),
         after[: len(examples)],
         [
-            one.name
-            for one, is_misfiled in zip(examples, is_odd | (defective & (scores < 0)), strict=True)
+            example.name
+            for example, is_misfiled in zip(examples, is_odd | (defective & (scores < 0)), strict=True)
             if is_misfiled
         ],
         is_grouped,
@@ -132,7 +137,7 @@ def fit(examples: list[Example], models: CellModels, false_alarms: float) -> Ada
 
 def _groups(examples: list[Example], defective: np.ndarray) -> tuple[np.ndarray, bool]:
     """By module, unless one module holds nearly all the good cells, which would leave none to compare it with."""
-    _, groups = np.unique([one.group for one in examples], return_inverse=True)
+    _, groups = np.unique([example.group for example in examples], return_inverse=True)
     sizes = np.bincount(groups[~defective])
     if sizes.max() > min(0.75 * sizes.sum(), sizes.sum() - FEWEST_GOOD + 1) or groups.max() + 1 == len(examples):
         return np.arange(len(examples)), False
@@ -142,8 +147,8 @@ def _groups(examples: list[Example], defective: np.ndarray) -> tuple[np.ndarray,
 def _odd_good_cells(examples: list[Example], groups: np.ndarray, defective: np.ndarray) -> np.ndarray:
     """A defective cell in the memory would make its defect look normal."""
     good, is_odd = np.flatnonzero(~defective), np.zeros(len(examples), bool)
-    patches = [one.patches["network"] for one in examples]
-    distances = Memory.of(patches, good).held_out_distances([patches[one] for one in good], groups, good.tolist())
+    patches = [example.patches["network"] for example in examples]
+    distances = Memory.of(patches, good).held_out_distances([patches[index] for index in good], groups, good.tolist())
     is_odd[good] = are_odd(distances)
     return is_odd
 
@@ -184,20 +189,20 @@ def _implanted(host: Example, seed: int, models: CellModels) -> Example:
 
 
 def _heads(
-    models: CellModels, blend: Blend, cues: list[str], probes: dict[str, Probe], memories: list[Encoder]
+    models: CellModels, blend: Blend, features: list[str], probes: dict[str, Probe], memories: list[Encoder]
 ) -> Heads:
-    """The blend is linear in the starter's log-odds, so it folds into the starter's calibrations. Its cut is at 0.5."""
-    starter, (of_starter, *of_cues) = models.classifier.spec.heads, _SLOPE * blend.weights
-    assert starter is not None
+    """The blend is linear in the model's log-odds, so it folds into the model's calibrations. Its cut is at 0.5."""
+    base = models.classifier.spec.heads or Heads(probes={}, quick=models.grader.calibrations, thorough=None)
+    of_base, *of_features = _SLOPE * blend.weights
 
     def adapted(calibrations: Calibrations | None) -> Calibrations | None:
-        shift, more = _SLOPE * (blend.offset - blend.cut), dict(zip(cues[1:], of_cues, strict=True))
+        shift, more = _SLOPE * (blend.offset - blend.cut), dict(zip(features[1:], of_features, strict=True))
         return calibrations and Calibrations(
             **{
-                name: one.scaled(of_starter, shift, more).model_copy(update={"threshold": 0.5})
-                for name, one in calibrations
+                name: calibration.scaled(of_base, shift, more).model_copy(update={"threshold": 0.5})
+                for name, calibration in calibrations
             }
         )
 
-    quick = None if models.grader.is_thorough else adapted(starter.quick)
-    return Heads(probes=starter.probes | probes, quick=quick, thorough=adapted(starter.thorough), memories=memories)
+    quick = None if models.grader.is_thorough else adapted(base.quick)
+    return Heads(probes=base.probes | probes, quick=quick, thorough=adapted(base.thorough), memories=memories)

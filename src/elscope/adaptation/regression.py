@@ -19,7 +19,7 @@ def fit_logistic(
         loss = np.sum(np.logaddexp(0, logits) - defective * logits) + ridge * weights @ weights / 2
         return loss, np.r_[errors.sum(), errors.astype(features.dtype) @ features + ridge * weights]
 
-    bounds = None if least is None else [(None, None), *((one, None) for one in least)]
+    bounds = None if least is None else [(None, None), *((bound, None) for bound in least)]
     start = np.zeros(1 + features.shape[1])
     fitted = minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 200}).x
     return fitted[1:], float(fitted[0])

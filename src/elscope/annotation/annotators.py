@@ -2,24 +2,23 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from elscope.annotation.outlines import clusters_of, outlined
+from elscope.data.manifest import Manifest
+from elscope.data.silver import with_champion_masks, with_silver_masks
 from elscope.imaging.cell import Orientation, normalise_exposure, resize
 from elscope.imaging.read import read_image
+from elscope.inference.disparity import Disparity
 from elscope.inference.model import Model
 from elscope.inference.predictions import disparity_of
 from elscope.inspection.inspector import Inspector
 from elscope.reporting.drawing import class_colours, draw_defects
 from elscope.workspace.params import AnnotationParams
 
-
-class Annotation(NamedTuple):
-    mask: np.ndarray  # of the image's size
-    steps: dict[str, np.ndarray]  # by title: grey from 0 to 1, or RGB
+Steps = dict[str, np.ndarray]  # by title: grey from 0 to 1, or RGB
 
 
 @dataclass(frozen=True)
@@ -31,17 +30,13 @@ class AutoencoderAnnotator:
     def classes(self) -> list[str]:
         return [self.params.class_name]
 
-    def __call__(self, image: Path, *, with_steps: bool = False) -> Annotation:
-        cell = read_image(image)
-        orientation = Orientation.of(cell)
-        found = disparity_of(self.model, cell, orientation)
-        clusters = clusters_of(found.cleaned, self.params.outlining)
-        square = outlined(clusters, self.params.outlining.alpha).astype(np.uint8)
-        mask = resize(orientation.from_square(square), *cell.shape, is_mask=True)
-        if not with_steps:
-            return Annotation(mask, {})
+    def annotated(self, cells: Manifest) -> Manifest:
+        return with_silver_masks(cells, self._mask, self.classes)
+
+    def steps(self, image: Path) -> Steps:
+        found, clusters, square = self._outline(read_image(image))
         colours = np.array([(0, 0, 0), *class_colours(list(map(str, range(clusters.max())))).values()], np.uint8)
-        steps = {
+        return {
             "cell": found.cell,
             "reconstruction": found.reconstruction,
             "disparity": np.minimum(2 * found.map, 1),
@@ -51,28 +46,32 @@ class AutoencoderAnnotator:
             "clusters": colours[clusters],
             "alpha shapes": _overlay(found.cell, square, self.classes),
         }
-        return Annotation(mask, steps)
+
+    def _mask(self, image: Path) -> np.ndarray:
+        *_, square = self._outline(cell := read_image(image))
+        return resize(Orientation.of(cell).from_square(square), *cell.shape, is_mask=True)
+
+    def _outline(self, cell: np.ndarray) -> tuple[Disparity, np.ndarray, np.ndarray]:
+        found = disparity_of(self.model, cell)
+        clusters = clusters_of(found.cleaned, self.params.outlining)
+        return found, clusters, outlined(clusters, self.params.outlining.alpha).astype(np.uint8)
 
 
 @dataclass(frozen=True)
 class ChampionAnnotator:
     inspector: Inspector
 
-    @property
-    def classes(self) -> list[str]:
-        return self.inspector.mask_classes
+    def annotated(self, cells: Manifest) -> Manifest:
+        return with_champion_masks(cells, self.inspector)
 
-    def __call__(self, image: Path, *, with_steps: bool = False) -> Annotation:
+    def steps(self, image: Path) -> Steps:
         inspection = self.inspector.inspect(image, kind="cell")
         (found,), (cell,) = inspection.segmentations, inspection.crops.cells
-        mask = resize(found.mask, *inspection.shape, is_mask=True)
-        if not with_steps:
-            return Annotation(mask, {})
-        steps = {"cell": normalise_exposure(cell) / 255, "confidence": found.confidence / 255}
-        return Annotation(mask, steps | {"outlines": _overlay(cell, mask, self.classes)})
+        outlines = _overlay(cell, resize(found.mask, *cell.shape, is_mask=True), inspection.classes)
+        return {"cell": normalise_exposure(cell) / 255, "confidence": found.confidence / 255, "outlines": outlines}
 
 
-def steps_picture(steps: dict[str, np.ndarray], side: int = 256) -> np.ndarray:
+def steps_picture(steps: Steps, side: int = 256) -> np.ndarray:
     """Side by side, each under its title."""
     tiles = []
     for title, step in steps.items():

@@ -9,15 +9,15 @@ from torch import nn
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
-from elscope.evaluation.cells import for_each_image
 from elscope.imaging.cell import prepare
 from elscope.imaging.read import read_image
 from elscope.inference.disparity import ssim_map
 from elscope.inference.model import SPEC_FILE, Model, ModelSpec
 from elscope.inference.predictions import disparity_of
+from elscope.inference.record import RunRecord
 from elscope.io.files import digest
+from elscope.io.threads import on_all_cores
 from elscope.registry.publishing import publish
-from elscope.registry.record import RunRecord
 from elscope.training.autoencoding import autoencoder_recipe
 from elscope.training.export import export
 from elscope.training.run import Run, new_record
@@ -30,28 +30,23 @@ _ENOUGH_GOOD_CELLS = 50
 def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
     """The exported model's folder. It is trained anew only when its cells or parameters have changed."""
     annotation, good = params.annotation, _good_cells(dataset, params.annotation.autoencoder.wafer)
-    folder, size, seed = (
-        paths.RUNS / "autoencoder" / params.data.names[-1],
-        annotation.autoencoder.size,
-        params.sweep.seeds[0],
-    )
+    folder, size, seed = paths.RUNS / "autoencoder" / params.data.names[-1], annotation.autoencoder.size, 0
     train, window = good.split("train"), annotation.thresholding.ssim_window
 
     def write(network: nn.Module, record: RunRecord, draft: Path) -> float:
         spec = ModelSpec(task="autoencoder", run_id=record.id, size=size, classes=[annotation.class_name])
         return export(network, spec, draft, [prepare(read_image(path), size) for path in train.paths()[:4]])
 
-    def score(record: RunRecord) -> None:
-        model = Model(folder / "network")
+    def score(draft: Path) -> None:
+        model, record = Model(draft), run.record
 
-        def similarity(cell: np.ndarray) -> float:
-            found = disparity_of(model, cell)
+        def similarity(image: Path) -> float:
+            found = disparity_of(model, read_image(image))
             return float(ssim_map(found.cell, found.reconstruction, window).mean())
 
         for split in ("val", "test"):
-            scores = for_each_image(good.split(split), similarity)
+            scores = on_all_cores(similarity, good.split(split).paths())
             record.metrics[split] = dict.fromkeys(["score", "ssim"], float(np.mean(scores))) if scores else {"score": 0}
-        publish(folder, record, model.spec)
 
     record = new_record(
         GatePass(data_hash=digest(train.paths()), val_hash=digest(good.split("val").paths())),
@@ -67,7 +62,7 @@ def trained_autoencoder(params: Params, dataset: Manifest) -> Path:
     if not (run := Run(folder, record)).is_done():
         alone = params.hardware.model_copy(update={"devices": 1})  # DDP would run the whole command again
         run.train(autoencoder_recipe(train, annotation, seed), alone, write)
-        score(run.record)
+        publish(folder, run.record, score)
     spec = ModelSpec.read(folder / "model" / SPEC_FILE)
     spec.model_copy(update={"thresholding": annotation.thresholding}).write(folder / "model" / SPEC_FILE)
     return folder / "model"

@@ -15,7 +15,7 @@ def export_silver(silver: Manifest, folder: Path) -> int:
     """images/, coco.json and Annotations/. Returns the number of polygons."""
     for name in ("images", "Annotations"):
         (folder / name).mkdir(parents=True)
-    classes, images, annotations = silver.description.mask_classes, [], list[dict[str, Any]]()
+    classes, images, annotations = silver.description.defect_classes, [], list[dict[str, Any]]()
     for number, row in enumerate(silver.rows.itertuples(), 1):
         image, mask = Path(row.image), read_mask(silver.folder / row.mask)
         shutil.copyfile(silver.folder / image, folder / "images" / image.name)

@@ -8,11 +8,11 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from elscope.annotation.annotators import ChampionAnnotator
 from elscope.annotation.outlines import polygons_of
 from elscope.annotation.queue import appearance, ranked, uncertainty
 from elscope.data.manifest import Manifest
 from elscope.data.masks import MAIN_CLASSES
+from elscope.data.silver import champion_mask
 from elscope.errors import ElscopeError
 from elscope.imaging.cell import normalise_exposure
 from elscope.imaging.read import encode, read_image, read_mask
@@ -107,7 +107,7 @@ def _task(dataset: Manifest, pick: Pick, inspector: Inspector | None, classes: l
             polygons_of(read_mask(dataset.folder / row["mask"]), dataset.description.mask_classes),
         )
     elif inspector:
-        maker, polygons = "champion", polygons_of(ChampionAnnotator(inspector)(image).mask, inspector.mask_classes)
+        maker, polygons = "champion", polygons_of(champion_mask(inspector, image), inspector.mask_classes)
     else:
         return {"data": data}
     height, width = picture.shape

@@ -45,7 +45,8 @@ def fetch(arguments: argparse.Namespace) -> None:
 
     def replace_all(draft: "Manifest") -> "Manifest":
         cells, remarks = fetch_csb(arguments.source, draft.folder)
-        print(*remarks, sep="\n", end="\n" * bool(remarks))
+        for remark in remarks:
+            print(remark)
         return cells
 
     cells = change_dataset("csb", replace_all)

@@ -62,7 +62,7 @@ def apply(arguments: argparse.Namespace) -> None:
 def adapt(arguments: argparse.Namespace) -> None:
     from elscope.adaptation.adapting import adapt_folder
 
-    print(adapt_folder(arguments.folder, arguments.out, _settings(arguments), arguments.false_alarms))
+    print(adapt_folder(arguments.folder, arguments.out, _settings(arguments), arguments.false_alarms, arguments.models))
     print(f"To use it: elscope inspect PHOTOS --models {arguments.out} --out DIR")
 
 
@@ -160,7 +160,7 @@ def _announce(outcome: "Result | Failure", verdicts: Counter[str]) -> list[str]:
     for title, module in titled_modules(outcome):
         verdicts[module.verdict] += 1
         say(_line_of(title, module))
-    return ["inspected", *["unfamiliar"] * ((outcome.unfamiliarity or 0) > 1)]
+    return ["inspected", "unfamiliar"] if (outcome.unfamiliarity or 0) > 1 else ["inspected"]
 
 
 def _line_of(title: str, module: "ModuleResult") -> str:
@@ -173,7 +173,7 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _conclude(verb: str, done: int, outcomes: Counter[str], failed: int, skipped: int, out: Path) -> None:
-    kinds = f" ({', '.join(f'{count} {name}' for name, count in outcomes.items())})" * bool(outcomes)
+    kinds = f" ({', '.join(f'{count} {name}' for name, count in outcomes.items())})" if outcomes else ""
     print(f"{done} {verb}{kinds}, {failed} not {verb}, {skipped} skipped ->", out / "report.html")
     if failed:
         sys.exit(1)

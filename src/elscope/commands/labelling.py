@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 from elscope.errors import ElscopeError
@@ -18,7 +17,6 @@ def annotate(arguments: argparse.Namespace) -> None:
     from elscope.annotation.annotators import AutoencoderAnnotator, ChampionAnnotator, steps_picture
     from elscope.annotation.exports import export_silver
     from elscope.data.datasets import change_dataset, open_dataset
-    from elscope.data.silver import with_silver_masks
     from elscope.imaging.read import encode
     from elscope.inference.model import Model
     from elscope.inspection.inspector import Inspector
@@ -35,8 +33,7 @@ def annotate(arguments: argparse.Namespace) -> None:
             from elscope.annotation.autoencoder import trained_autoencoder
 
             annotator = AutoencoderAnnotator(Model(trained_autoencoder(params, dataset)), params.annotation)
-        annotated = partial(with_silver_masks, draw=lambda image: annotator(image).mask, defects=annotator.classes)
-        dataset = change_dataset(params.data.names[-1], annotated)
+        dataset = change_dataset(params.data.names[-1], annotator.annotated)
         watch_datasets()
         silver = dataset.where(dataset.rows["mask_origin"] == "silver")
         polygons = export_silver(silver, folder)
@@ -44,7 +41,7 @@ def annotate(arguments: argparse.Namespace) -> None:
         (folder / "steps" / OUTPUT_MARKER).touch()
         doubtful = silver.where(silver.rows["label"] != 0).paths()
         for image in doubtful[:: max(1, len(doubtful) // max(arguments.pictures, 1))][: arguments.pictures]:
-            picture = steps_picture(annotator(image, with_steps=True).steps)
+            picture = steps_picture(annotator.steps(image))
             (folder / "steps" / f"{image.stem}.png").write_bytes(encode(picture))
     human = len(dataset) - len(silver)
     print(f"{len(silver)} cells have silver masks, with {polygons} polygons; {human} keep their human ones.")

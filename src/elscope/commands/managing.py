@@ -1,7 +1,8 @@
-"""init, upgrade, profile, preset, ui and rollback."""
+"""init, upgrade, profile, preset, ui, promote and rollback."""
 
 import argparse
 import os
+import re
 from pathlib import Path
 
 from elscope.commands.servers import LOOPBACK, become_server
@@ -30,7 +31,8 @@ def profile(arguments: argparse.Namespace) -> None:
     from elscope.workspace.params import load_params
     from elscope.workspace.profiles import switch_profile
 
-    print("\n".join(switch_profile(Path("params.yaml"), arguments.name)) or f"The profile is {arguments.name} already.")
+    name = arguments.name or load_params().profile
+    print("\n".join(switch_profile(Path("params.yaml"), name)) or f"The profile is {name}.")
     if arguments.csb:
         print(*set_params(Path("params.yaml"), {"data.csb": arguments.csb}), sep="\n")
     print(announcement(load_params()))
@@ -48,26 +50,41 @@ def ui(arguments: argparse.Namespace) -> None:
     from elscope.workspace.creation import require_workspace
 
     require_workspace()
-    from elscope.registry.store import connect, remote_uri, tracking_uri
-    from elscope.registry.tracking import comparison_page
+    from elscope.registry.store import connect, explaining_failures, remote_uri, tracking_uri
+    from elscope.registry.views import comparison_pages
 
-    if (remote_uri() or "").startswith(("http", "databricks")):
-        print("The runs are on the server in MLFLOW_TRACKING_URI, which has its own UI.")
-        return
-    page = comparison_page(connect())
-    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # spares eight idle workers
-    become_server(
-        ["mlflow", "ui", "--backend-store-uri", tracking_uri(), "--workers", "1"], LOOPBACK, arguments.port, page
+    with explaining_failures():
+        pages = comparison_pages(connect())
+    is_served = (remote_uri() or "").startswith(("http", "databricks"))
+    address = (
+        re.sub(r"//[^/]*@", "//", tracking_uri()).rstrip("/") if is_served else f"http://{LOOPBACK}:{arguments.port}"
     )
+    for title, page in pages.items():
+        print(f"{title}: {address}{page}")
+    if is_served:
+        print("The runs are on your MLflow server, which has its own UI.")
+        return
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # spares eight idle workers
+    command = ["mlflow", "ui", "--backend-store-uri", tracking_uri(), "--workers", "1"]
+    become_server(command, LOOPBACK, arguments.port, next(iter(pages.values()), ""))
+
+
+def promote(arguments: argparse.Namespace) -> None:
+    from elscope.workspace.creation import require_workspace
+
+    require_workspace()
+    from elscope.promotion import by_hand
+
+    if arguments.run or arguments.pin is not None:
+        print(by_hand.promote(arguments.run, arguments.task, arguments.pin))
+    else:
+        print(by_hand.standings())
 
 
 def rollback(arguments: argparse.Namespace) -> None:
     from elscope.workspace.creation import require_workspace
 
     require_workspace()
-    from elscope.registry.promotion import changing_champions
-    from elscope.workspace.params import load_params
+    from elscope.promotion import by_hand
 
-    with changing_champions(load_params()) as registry:
-        outcome = registry.roll_back(arguments.task)
-    print(outcome)
+    print(by_hand.roll_back(arguments.task))

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from elscope.data.elpv import elpv_row_of
-from elscope.data.manifest import IGNORE, Description, Manifest
+from elscope.data.manifest import IGNORE, Manifest
 from elscope.data.masks import store_mask
 from elscope.errors import ElscopeError, ImageError
 from elscope.imaging.read import encode, read_image, read_mask
+from elscope.io.description import Description
 from elscope.io.threads import on_all_cores
 
 REPOSITORY, COMMIT, FOLDER = "https://github.com/sntubix/pv-ddpm", "542b4cb", "dataset/ESCDD"

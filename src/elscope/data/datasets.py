@@ -12,8 +12,9 @@ from pathlib import Path
 from filelock import FileLock
 
 from elscope.data.elpv import packaged_elpv
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
+from elscope.io.description import Description
 from elscope.workspace import paths
 from elscope.workspace.params import AUTO, DATASET_NAME, DataParams
 

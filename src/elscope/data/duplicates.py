@@ -42,7 +42,7 @@ def find_duplicates(prints: Sequence[Fingerprint], first_new: int = 0) -> Iterat
     """Pairs of positions, one of them from `first_new` on. Only near outlines are compared, so it scales."""
     if len(prints) < 2 or first_new == len(prints):
         return
-    outlines = np.array([one.outline for one in prints])
+    outlines = np.array([fingerprint.outline for fingerprint in prints])
     _, nearest = KDTree(outlines).query(outlines[first_new:], min(_CANDIDATES, len(prints)), workers=-1)
     for index, candidates in enumerate(nearest, first_new):
         grain = prints[index].grain.astype(np.float32)

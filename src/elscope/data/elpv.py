@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import Manifest
+from elscope.io.description import Description
 
 DESCRIPTION = Description(
     name="elpv",

@@ -9,7 +9,7 @@ from sklearn.model_selection import train_test_split
 from elscope.data.csb import folder_splits
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
-from elscope.workspace.params import Fold, NamedRun
+from elscope.workspace.params import Fold, RunParams
 
 
 def sources_of(cells: Manifest) -> pd.Series:
@@ -17,10 +17,10 @@ def sources_of(cells: Manifest) -> pd.Series:
     return cells.rows["module"].str.replace(r"[-_ ]?\d+$", "", regex=True)
 
 
-def data_of(run: NamedRun, cells: Manifest, implanted: Manifest) -> tuple[Manifest, Manifest]:
-    """The cells that a named run uses, in its own splits, and the implants that were made from those."""
+def data_of(run: RunParams, cells: Manifest, implanted: Manifest) -> tuple[Manifest, Manifest]:
+    """The cells that a run uses, in its own splits, and the implants that were made from those."""
     extra = _of_sets(cells, run.unlabelled).split("train").rows if run.unlabelled else None
-    if run.data and "+" in cells.description.name:
+    if run.data:
         cells = _of_sets(cells, run.data)
     if run.split != "modules":
         splits = folder_splits(cells) if run.split == "folders" else _at_random(cells)
@@ -37,9 +37,10 @@ def data_of(run: NamedRun, cells: Manifest, implanted: Manifest) -> tuple[Manife
 
 def _of_sets(cells: Manifest, names: list[str]) -> Manifest:
     """Each of several joined sets has a folder of its own."""
-    sets = cells.rows["image"].str.partition("/")[0]
+    present = cells.description.name
+    sets = cells.rows["image"].str.partition("/")[0] if "+" in present else pd.Series(present, cells.rows.index)
     if missing := set(names) - set(sets):
-        raise ElscopeError(f"params.yaml: a run asks for {min(missing)}, which is not among the sets of `data.name`")
+        raise ElscopeError(f"params.yaml: a run asks for {min(missing)}, but the data holds only {present}")
     return cells.where(sets.isin(names)).described(name="+".join(names))
 
 

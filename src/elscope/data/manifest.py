@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from elscope.errors import ElscopeError
-from elscope.io.files import Stored, as_text, digest, from_text, write_text
+from elscope.io.description import Description
+from elscope.io.files import as_text, digest, from_text, write_text
 
 SPLITS = ("train", "val", "test")
 ORIGINS = ("human", "silver", "implanted")
@@ -33,43 +33,6 @@ COLUMNS = [
     "drawn_classes",  # the mask classes that the mask's maker looked for, as a JSON list; empty for all
 ]
 _USERS_TEXT = ["module", "name"]
-
-
-class Description(Stored):
-    """dataset.json: what the table's rows do not say."""
-
-    NEWEST_FORMAT: ClassVar[int] = 3
-    format: int = 3
-
-    name: str
-    classes: list[str] = []
-    mask_classes: list[str] = []
-    features: list[str] = []  # those mask classes that are no defects, such as busbars
-    credit: str = ""
-    licence: str = ""
-    official_split: bool = False  # then a module may lie on both sides
-    boxes_as_masks: bool = False
-    has_starter_masks: bool = False  # which bring the starter's terms with them
-    cell_shapes: list[tuple[int, int]] = []  # the heights and widths in which single cells came
-
-    @property
-    def defect_classes(self) -> list[str]:
-        return [name for name in self.mask_classes if name not in self.features]
-
-    def credited(self, credit: str, licence: str) -> "Description":
-        """Each source's terms go on binding the whole set."""
-
-        def both(present: str, new: str) -> str:
-            return present if new in present else "; ".join(filter(None, [present, new]))
-
-        return self.model_copy(update={"credit": both(self.credit, credit), "licence": both(self.licence, licence)})
-
-    def joined(self, other: "Description") -> "Description":
-        lists = ("classes", "mask_classes", "features", "cell_shapes")
-        changes = {key: list(dict.fromkeys(getattr(self, key) + getattr(other, key))) for key in lists}
-        flags = {key: getattr(self, key) or getattr(other, key) for key in ("official_split", "boxes_as_masks")}
-        both = self.model_copy(update={"name": f"{self.name}+{other.name}", **changes, **flags})
-        return both.credited(other.credit, other.licence)
 
 
 @dataclass(frozen=True)
@@ -126,6 +89,10 @@ class Manifest:
         """A small set may have no labels to spare for test."""
         return [split for split in ("val", "test") if len(self.split(split).surely_labelled())]
 
+    def modules(self) -> pd.Series:
+        """Each row's module. A cell without one is its own."""
+        return self.rows["module"].where(self.rows["module"] != "", self.rows["image"])
+
     def thinned_to(self, most: int) -> "Manifest":
         """Evenly spread over the rows."""
         return replace(self, rows=self.rows.iloc[:: max(1, -(-len(self) // most))])
@@ -174,6 +141,12 @@ def with_masks(cells: Manifest, implanted: Manifest) -> Manifest:
     drawn = drawn.assign(source=drawn["source"].where(drawn["source"] != "", drawn["image"]))
     drawn = drawn.assign(image=way + drawn["image"], mask=way + drawn["mask"])
     return Manifest.of(implanted.folder, implanted.description, pd.concat([drawn, implanted.rows]))
+
+
+def most_trusted(masked: Manifest) -> Manifest:
+    """The masks of one origin: people's, or else implanted ones, which are at least true, or else silver ones."""
+    origins = masked.rows["mask_origin"]
+    return masked.where(origins == next((name for name in ("human", "implanted") if name in set(origins)), "silver"))
 
 
 def _from_format_1(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,9 +8,17 @@ import numpy as np
 
 from elscope.data.manifest import IGNORE
 from elscope.imaging.read import encode
+from elscope.workspace.params import DataParams
 
 MAIN_CLASSES = ["crack", "inactive", "finger"]  # those that can be implanted
 DAMAGE = MAIN_CLASSES[:2]  # no cell that people call good has these
+
+
+def wants_implants(params: DataParams, mask_classes: list[str]) -> bool:
+    """By default, implants join people's masks only where those know all three of their classes."""
+    if params.masks == "auto":
+        return set(MAIN_CLASSES) <= set(mask_classes) or not mask_classes
+    return "implanted" in params.masks
 
 
 def store_mask(mask: np.ndarray, folder: Path) -> str:

@@ -8,11 +8,16 @@ import numpy as np
 import pandas as pd
 
 from elscope.data.datasets import copied
-from elscope.data.manifest import Description, Manifest, classes_field, classes_in
-from elscope.data.masks import MAIN_CLASSES, classes_shown, renumbered, store_mask
-from elscope.data.silver import with_starter_masks
+from elscope.data.manifest import Manifest, classes_field, classes_in
+from elscope.data.masks import MAIN_CLASSES, classes_shown, renumbered, store_mask, wants_implants
+from elscope.data.public import is_public
+from elscope.data.silver import with_champion_masks
 from elscope.errors import ElscopeError
 from elscope.imaging.read import read_mask
+from elscope.inference.champions import Champions
+from elscope.inspection.inspector import Inspector
+from elscope.io.description import Description
+from elscope.io.packaged import STARTER_FOLDER
 from elscope.workspace.params import DataParams
 
 
@@ -27,18 +32,18 @@ def select(datasets: list[Manifest], params: DataParams, folder: Path) -> Manife
         own_folder = dataset.description.name if len(datasets) > 1 else ""
         parts.append(_copy_of(chosen, origins, description.mask_classes, folder, own_folder))
     whole = Manifest.of(folder, description, pd.concat(parts))
-    # Beside CSB's masks, the starter's on ELPV would leak what it has learnt from all of them into every fraction.
-    if params.starter and params.masks == "auto" and description.name not in ("csb", "elpv+csb", "csb+elpv"):
-        whole = with_starter_masks(whole)
+    if params.starter and params.masks == "auto" and _wants_starter_masks(whole):
+        exact = Champions.of(STARTER_FOLDER).model_copy(update={"precisions": {"bf16": False, "f16": False}})
+        whole = with_champion_masks(whole, Inspector(STARTER_FOLDER, champions=exact))  # the same on every CPU
     whole.described(classes=_classes_to_learn(whole)).write()
     return Manifest.read(folder)
 
 
-def wants_implants(params: DataParams, mask_classes: list[str]) -> bool:
-    """By default, implants join people's masks only where those know all three of their classes."""
-    if params.masks == "auto":
-        return set(MAIN_CLASSES) <= set(mask_classes) or not mask_classes
-    return "implanted" in params.masks
+def _wants_starter_masks(cells: Manifest) -> bool:
+    """Never beside CSB's masks: the starter has learnt all of those, and would leak them into every fraction."""
+    has_csb = (is_public(cells) & (cells.rows["mask_origin"] == "human")).any()
+    has_its_classes = set(MAIN_CLASSES) <= set(cells.description.mask_classes)
+    return bool(has_its_classes and (cells.rows["mask"] == "").any() and not has_csb)
 
 
 def _copy_of(dataset: Manifest, origins: list[str], classes: list[str], folder: Path, own_folder: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,9 @@ from elscope.data.manifest import Manifest, classes_field
 from elscope.data.masks import DAMAGE, MAIN_CLASSES, renumbered, store_mask
 from elscope.errors import ImageError
 from elscope.imaging.cell import resize
-from elscope.imaging.read import read_image, read_mask
-from elscope.inference.model import Model
-from elscope.inference.predictions import predict, segment
-from elscope.io.packaged import STARTER_FOLDER
+from elscope.imaging.read import read_mask
+from elscope.inference.record import RunRecord
+from elscope.inspection.inspector import Inspector
 from elscope.io.threads import on_all_cores
 
 
@@ -37,9 +37,9 @@ def with_silver_masks(
 
     is_open = rows["mask_origin"] != "human"
     if classes != present.mask_classes:
-        drawn = (read_mask(cells.folder / name) for name in rows["mask"][~is_open])
+        marked = (read_mask(cells.folder / name) for name in rows["mask"][~is_open])
         rows.loc[~is_open, "mask"] = [
-            store_mask(renumbered(one, present.mask_classes, classes), cells.folder) for one in drawn
+            store_mask(renumbered(mask, present.mask_classes, classes), cells.folder) for mask in marked
         ]
         rows.loc[~is_open & (rows["drawn_classes"] == ""), "drawn_classes"] = classes_field(present.mask_classes)
     rows.loc[is_open, "mask"] = on_all_cores(silver, (row for _, row in rows[is_open].iterrows()), "Drawing masks")
@@ -47,17 +47,20 @@ def with_silver_masks(
     return replace(cells, rows=rows).described(mask_classes=classes, features=all_features)
 
 
-def with_starter_masks(cells: Manifest) -> Manifest:
-    """Provided that the data's classes include the starter's main ones."""
-    if not ((cells.rows["mask"] == "").any() and set(MAIN_CLASSES) <= set(cells.description.mask_classes)):
-        return cells
-    starter = Model(STARTER_FOLDER / "model", full_precision=True)  # so that the data is the same on every CPU
+def with_champion_masks(cells: Manifest, inspector: Inspector) -> Manifest:
+    """The served segmenter's masks. Its terms then bind the data, and whatever learns from that."""
+    model = inspector.cell_models.segmenter
+    masked = with_silver_masks(cells, partial(champion_mask, inspector), model.spec.classes, model.spec.features)
+    if (record := RunRecord.of(model.folder)).stems_from_starter:
+        return masked.described(has_starter_masks=True)
+    return replace(masked, description=masked.description.credited(record.dataset.credit, record.dataset.licence))
 
-    def draw(image: Path) -> np.ndarray:
-        found = segment(predict(starter, cell := read_image(image)))
-        mask = found.mask
-        for index, pixels in enumerate(found.features.values(), 1 + len(starter.spec.classes)):
-            mask[pixels & (mask == 0)] = index
-        return resize(mask, *cell.shape, is_mask=True)
 
-    return with_silver_masks(cells, draw, starter.spec.classes, starter.spec.features).described(has_starter_masks=True)
+def champion_mask(inspector: Inspector, image: Path) -> np.ndarray:
+    """At the image's size, with the segmenter's classes and then its features."""
+    inspection, spec = inspector.inspect(image, kind="cell"), inspector.cell_models.segmenter.spec
+    (found,) = inspection.segmentations
+    mask = renumbered(found.mask, inspection.classes, spec.classes)
+    for index, pixels in enumerate(found.features.values(), 1 + len(spec.classes)):
+        mask[pixels & (mask == 0)] = index
+    return resize(mask, *inspection.shape, is_mask=True)

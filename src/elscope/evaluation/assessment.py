@@ -1,66 +1,76 @@
-"""Finish an exported model: choose its thresholds on val, then score it and draw its figures."""
+"""Finish a trained network: choose its thresholds and heads, then score it as it is served and draw its figures."""
 
 from pathlib import Path
 
+from elscope.adaptation.adapting import adapt_model
+from elscope.adaptation.examples import Examples, Sample
+from elscope.data.fractions import labelled_cells
 from elscope.data.manifest import Manifest
+from elscope.data.run_data import RunData
 from elscope.evaluation import figures
-from elscope.evaluation.cells import CellPredictions, Predictor, calibrate, score_cells
-from elscope.evaluation.masks import choose_thresholds, hidden_classes, score_segmenter, trusted_origins
+from elscope.evaluation.calibrating import fit_grading
 from elscope.evaluation.pixels import RankedPixels
-from elscope.workspace.params import Params
+from elscope.evaluation.scoring import Scoring
+from elscope.evaluation.served import Served
+from elscope.evaluation.thresholds import choose_thresholds, hidden_classes
+from elscope.inference.champions import Champions
+from elscope.inference.model import SPEC_FILE
+from elscope.inference.record import RunRecord
+from elscope.inspection.inspector import Inspector
+from elscope.inspection.result import DEFECTIVE, GOOD
+from elscope.inspection.settings import Settings
+from elscope.io.packaged import STARTER_FOLDER
+from elscope.workspace.params import ADAPT, AdaptParams, Params
 
-Metrics = dict[str, dict[str, float]]
-
-
-def assess(model: Predictor, cells: Manifest, masked: Manifest, params: Params, folder: Path) -> Metrics:
-    """Completes `model.spec`, and draws into `folder`. A network with both jobs gets the mean of both scores."""
-    folder.mkdir(parents=True, exist_ok=True)
-    if model.spec.task == "classifier" or model.spec.heads:  # an adapted model has the starter's masks
-        return _assess_classifier(model, cells, params, folder)
-    of_masks = _assess_segmenter(model, cells, masked, params.segmenter.false_alarms, folder)
-    if not model.spec.cell_head:
-        return of_masks
-    return {
-        split: of_masks[split]
-        | values
-        | {"cell_score": values["score"], "score": (values["score"] + of_masks[split]["score"]) / 2}
-        for split, values in _assess_classifier(model, cells, params, folder).items()
-    }
+_MOST_TO_ADAPT = 300  # cells of each state. The memory is full long before
 
 
-def _assess_segmenter(
-    model: Predictor, cells: Manifest, masked: Manifest, false_alarms: float, folder: Path
-) -> Metrics:
-    model.spec.thresholds = choose_thresholds(model, cells.split("val"), false_alarms)
-    for name, image in hidden_classes(model, cells.split("val")).items():
-        print(f"Warning: this model will hardly show {name}, being surest of it in {image}, which is labelled good.")
-    scores = {split: score_segmenter(model, cells.split(split), masked.split(split)) for split in cells.scored_splits()}
-    human = masked.where(masked.rows["mask_origin"] == "human")
-    for split in scores.keys() & set(human.rows["split"]):
-        ranked = RankedPixels.of(model.model, human.split(split)).scores()
-        scores[split].values.update({f"human_{name}": value for name, value in ranked.items()})
-    names = ["background", *model.spec.classes]
-    origin = next(one for one in trusted_origins(masked.split("val")) if f"{one}_miou" in scores["val"].values)
-    figures.confusion_figure(scores["val"].confusion, names, f"Pixels of {origin} val masks", folder / "confusion.png")
-    figures.segmenter_examples(model.model, cells.split("val"), folder / "real_cells.png")
-    return {split: found.values for split, found in scores.items()}
+def assess(model: Path, record: RunRecord, data: RunData, params: Params, pictures: Path, *, ranked: bool) -> None:
+    """Completes the files in `model` and the scores in `record`. `ranked` adds the scores that no threshold decides."""
+    labelled = labelled_cells(data.cells, record.fraction, record.seed)
+    if record.method == ADAPT:
+        record.labelled_images = _adapt(model, record.id, labelled, params.methods.adapt)
+        served = Served.alone(model, Champions.of(STARTER_FOLDER).precisions)
+    else:
+        served = Served.alone(model)
+        _fit(served, labelled, data.cells.split("val"), params)
+        served.models.classifier.spec.write(model / SPEC_FILE)
+    for split in data.cells.scored_splits():
+        scoring = Scoring.of(served, data, split)
+        record.metrics[split], record.intervals[split] = scoring.scores(), scoring.intervals()
+        if record.task == "classifier":  # the adapted starter has masks, but competes by its verdicts
+            record.metrics[split]["score"] = record.metrics[split]["cell_score"]
+        elif ranked and scoring.origin == "human":
+            of_pixels = RankedPixels.of(served.models.segmenter, scoring.masked).scores()
+            record.metrics[split] |= {f"human_{name}": value for name, value in of_pixels.items()}
+        if split == "val":
+            figures.draw_all(scoring, pictures)
 
 
-def _assess_classifier(model: Predictor, cells: Manifest, params: Params, folder: Path) -> Metrics:
-    found = {split: CellPredictions.gather(cells.split(split), model) for split in cells.scored_splits()}
-    val, spec = found["val"], model.spec.as_classifier
-    if not model.spec.heads:  # which come with their calibration
-        spec.calibration = calibrate(val, params.classifier.miss_cost, params.classifier.good_from)
-    calibration = spec.calibration
-    spec.thresholds = val.classes.best_thresholds() if val.classes else {}
-    scores = {split: score_cells(predictions, calibration) for split, predictions in found.items()}
+def _fit(served: Served, labelled: Manifest, val: Manifest, params: Params) -> None:
+    spec = served.models.classifier.spec
+    if spec.task == "segmenter":
+        spec.thresholds = dict.fromkeys(spec.classes, 0.0)
+        found = served.predictions(val)
+        spec.thresholds = choose_thresholds(found, val, params.segmenter.false_alarms)
+        for name, image in hidden_classes(found, val, spec.thresholds).items():
+            print(
+                f"Warning: this model will hardly show {name}, being surest of it in {image}, which is labelled good."
+            )
+    if spec.grades_cells:
+        fit_grading(served, labelled, val, params.heads, params.classifier)
 
-    probabilities = val.probabilities(calibration)
-    if val.has_both_states:
-        path = folder / ("cell_confusion.png" if model.spec.cell_head else "confusion.png")
-        figures.confusion_figure(scores["val"].confusion, ["good", "defective"], "Real val cells", path)
-        figures.classifier_curves(val, probabilities, folder / "roc_and_calibration.png")
-        figures.classifier_mistakes(cells.split("val"), probabilities, folder / "hardest_cells.png")
-    if val.classes:
-        figures.class_scores(scores["val"].values, cells.description.classes, folder / "classes.png")
-    return {split: one.values for split, one in scores.items()}
+
+def _adapt(model: Path, run_id: str, labelled: Manifest, params: AdaptParams) -> int:
+    """As `elscope adapt` does. Returns the number of cells that it has used."""
+    inspector = Inspector(STARTER_FOLDER, Settings(thorough=params.thorough))
+    examples = Examples(cell_shapes=set(labelled.description.cell_shapes))
+    for value, label in enumerate((GOOD, DEFECTIVE)):
+        chosen = labelled.where((labelled.rows["label"] == value) & (labelled.rows["source"] == ""))
+        chosen = chosen.thinned_to(_MOST_TO_ADAPT)
+        for path, name, module in zip(chosen.paths(), chosen.rows["name"], chosen.modules(), strict=True):
+            ((_, crops),) = inspector.cut(path, "cell", None, None)[1]
+            examples.samples.append(Sample(name, crops, {0: label}, module))
+    adaptation, summary = adapt_model(model, inspector, examples, params.false_alarms, run_id)
+    print(summary)
+    return len(adaptation.examples)

@@ -1,144 +1,97 @@
-"""Scores of whole-cell predictions against people's labels, and the calibration behind them."""
+"""Scores of the served verdicts on cells, against people's labels."""
 
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from sklearn import metrics
 
-from elscope.adaptation.regression import fit_logistic
 from elscope.data.manifest import Manifest
-from elscope.evaluation.classes import ClassPredictions
-from elscope.imaging.cell import Orientation
-from elscope.imaging.read import read_image
-from elscope.inference.calibration import Calibration, Evidence, area_evidence, sigmoid
-from elscope.inference.grader import Grader
-from elscope.inference.model import Model
-from elscope.inference.predictions import Prediction, predict, segment
-from elscope.io.threads import on_all_cores
-
-Outcome = TypeVar("Outcome")
-
-_RIDGE = 1.0  # keeps the fit finite where val is small or separable
-
-
-class Predictor:
-    """Runs a model once on each image, however many thresholds and scores are then tried."""
-
-    def __init__(self, folder: Path, *, full_precision: bool = True, int8: bool = False) -> None:
-        self.model = Model(folder, full_precision=full_precision, int8=int8)
-        self.spec, self._grader = self.model.spec, Grader(self.model)
-        self._known: dict[Path, tuple[Prediction, Mapping[str, float]]] = {}
-
-    def __call__(self, images: Manifest) -> list[Prediction]:
-        return [found for found, _ in self._run(images)]
-
-    def evidence(self, images: Manifest) -> list[Evidence]:
-        """Of a classifier, or of a segmenter with a cell head, with its masks at today's thresholds."""
-        return [
-            Evidence(float(found.logits[0]), segment(found).areas if self.spec.cell_head else {}, cues)
-            for found, cues in self._run(images)
-        ]
-
-    def _run(self, images: Manifest) -> list[tuple[Prediction, Mapping[str, float]]]:
-        paths = [path.resolve() for path in images.paths()]
-        missing = list(set(paths) - self._known.keys())
-        self._known |= zip(missing, on_all_cores(self._without_maps, missing), strict=True)
-        return [self._known[path] for path in paths]
-
-    def _without_maps(self, path: Path) -> tuple[Prediction, Mapping[str, float]]:
-        orientation = Orientation.of(cell := read_image(path))
-        found = predict(self.model, cell, orientation)
-        cues = self._grader.observe(found, {}, cell, orientation).evidence.cues if self.spec.heads else {}
-        return Prediction(found.spec, found.logits, found.components, found.shape), cues
+from elscope.evaluation.intervals import ALL, Sample, auroc_of
+from elscope.inspection.result import Cell
 
 
 @dataclass(frozen=True)
-class Scores:
-    values: dict[str, float]  # "score" is the one that ranks runs
-    confusion: np.ndarray  # rows are the truth
+class CellVerdicts:
+    """What was said of the cells that are labelled 0 or 1. Any sample of them can be scored."""
 
-
-@dataclass(frozen=True)
-class CellPredictions:
-    """What the networks say about the cells labelled 0 or 1."""
-
+    cells: Manifest
     defective: np.ndarray
-    evidence: Sequence[Evidence]
-    classes: ClassPredictions | None = None
+    probabilities: np.ndarray
+    flagged: np.ndarray
+    # Each is (cells, the data's classes). A model from other data scores by chance on a class that it lacks.
+    classes: np.ndarray  # NaN where people have not said
+    class_probabilities: np.ndarray
+    named: np.ndarray
 
     @classmethod
-    def gather(cls, cells: Manifest, model: Predictor) -> "CellPredictions":
-        cells = cells.surely_labelled()
-        classes = ClassPredictions(model(cells), cells) if cells.description.classes else None
-        return cls(cells.rows["label"].to_numpy() == 1, model.evidence(cells), classes)
+    def of(cls, cells: Manifest, found: list[Cell]) -> "CellVerdicts":
+        """`found` has an answer for each row."""
+        found = [cell for cell, label in zip(found, cells.rows["label"], strict=True) if label in (0, 1)]
+        cells, names = cells.surely_labelled(), cells.description.classes
+        by_class = [[(cell.class_probabilities or {}).get(name, 0) for name in names] for cell in found]
+        named = [[name in (cell.classes or []) for name in names] for cell in found]
+        return cls(
+            cells,
+            cells.rows["label"].to_numpy() == 1,
+            np.array([cell.defect_probability for cell in found]),
+            np.array([cell.defective for cell in found], bool),
+            cells.class_table(),
+            np.reshape(by_class, (len(found), len(names))),
+            np.reshape(named, (len(found), len(names))).astype(bool),
+        )
 
     @property
     def has_both_states(self) -> bool:
-        return 0 < self.defective.sum() < len(self.defective)
+        return bool(0 < self.defective.sum() < len(self.defective))
 
-    def probabilities(self, calibration: Calibration) -> np.ndarray:
-        return np.array(list(map(calibration.probability, self.evidence)))
+    @property
+    def confusion(self) -> np.ndarray:
+        """Rows are the truth."""
+        return metrics.confusion_matrix(self.defective, self.flagged, labels=[False, True])
+
+    def auroc(self, sample: Sample = ALL) -> float:
+        return auroc_of(self.defective[sample], self.probabilities[sample])
+
+    def score(self, sample: Sample = ALL) -> float:
+        """What promotion compares: the AUROC of being defective, or its mean with that of the classes."""
+        of_classes = _mean(list(map(auroc_of, self.classes[sample].T, self.class_probabilities[sample].T)))
+        return _mean([self.auroc(sample), of_classes])
+
+    def scores(self) -> dict[str, float]:
+        values = {"cell_score": np.nan_to_num(self.score(), nan=0.5)}
+        if self.has_both_states:
+            missed, false_alarms = np.mean(~self.flagged[self.defective]), np.mean(self.flagged[~self.defective])
+            values |= {
+                "auroc": self.auroc(),
+                "accuracy": np.mean(self.flagged == self.defective),
+                "f1": metrics.f1_score(self.defective, self.flagged, zero_division=0),
+                "fnr": missed,
+                "fpr": false_alarms,
+                "balanced_error": (missed + false_alarms) / 2,
+                "brier": np.mean((self.probabilities - self.defective) ** 2),
+            }
+        return {name: float(value) for name, value in (values | self._class_scores()).items()}
+
+    def _class_scores(self) -> dict[str, float]:
+        """For each class that some cells have and some lack, and as means."""
+        by_class, all_right = {}, np.ones(len(self.cells), bool)
+        for index, name in enumerate(self.cells.description.classes):
+            known = np.isfinite(self.classes[:, index])
+            truth, named = self.classes[known, index] == 1, self.named[known, index]
+            if 0 < truth.sum() < len(truth):
+                precision, recall, f1, _ = metrics.precision_recall_fscore_support(
+                    truth, named, average="binary", zero_division=0
+                )
+                ranking = auroc_of(truth, self.class_probabilities[known, index])
+                by_class[name] = {"auroc": ranking, "precision": precision, "recall": recall, "f1": f1}
+                all_right[known] &= named == truth
+        if not by_class:
+            return {}
+        means = {f"class_{key}": _mean([scores[key] for scores in by_class.values()]) for key in ("auroc", "f1")}
+        means["class_accuracy"] = all_right[np.isfinite(self.classes).all(axis=1)].mean()
+        return means | {f"{key}_{name}": value for name, scores in by_class.items() for key, value in scores.items()}
 
 
-def for_each_image(cells: Manifest, work: Callable[[np.ndarray], Outcome]) -> list[Outcome]:
-    return on_all_cores(lambda path: work(read_image(path)), cells.paths())
-
-
-def calibrate(found: CellPredictions, miss_cost: float, good_from: float | None = None) -> Calibration:
-    """Platt scaling of the logit, the log areas and the cues. No weight is negative: a defect never reassures.
-
-    The threshold is the cheapest, unless a cell must be good with the probability `good_from` to pass.
-    """
-    if not found.has_both_states:
-        return Calibration()
-    _, classes, cues = found.evidence[0]
-    features = np.array(
-        [
-            [one.logit, *(area_evidence(one.areas[name]) for name in classes), *map(one.cues.get, cues)]
-            for one in found.evidence
-        ]
-    )
-    least = np.r_[0 if cues else 1e-3, np.zeros(len(classes) + len(cues))]  # alone, the logit must still rank the cells
-    weights, intercept = fit_logistic(features, found.defective, _RIDGE, least=least)
-    cheapest = cheapest_threshold(found.defective, sigmoid(features @ weights + intercept), miss_cost)
-    return Calibration(
-        intercept=intercept,
-        logit_weight=weights[0],
-        area_weights=dict(zip(classes, weights[1:], strict=False)),
-        cue_weights=dict(zip(cues, weights[1 + len(classes) :], strict=True)),
-        threshold=1 - good_from if good_from else cheapest,
-    )
-
-
-def cheapest_threshold(defective: np.ndarray, probabilities: np.ndarray, miss_cost: float) -> float:
-    """The cut, midway between two cells, with the least `miss_cost` x misses + false alarms."""
-    levels = np.unique(np.r_[0, probabilities, 1])
-    cuts = (levels[:-1] + levels[1:]) / 2
-    misses = np.searchsorted(np.sort(probabilities[defective]), cuts)
-    false_alarms = np.sum(~defective) - np.searchsorted(np.sort(probabilities[~defective]), cuts)
-    return float(cuts[np.argmin(miss_cost * misses + false_alarms)])
-
-
-def score_cells(found: CellPredictions, calibration: Calibration) -> Scores:
-    """The score is the AUROC of being defective, or its mean with that of the classes."""
-    truth, probabilities = found.defective, found.probabilities(calibration)
-    flagged, values = probabilities >= calibration.threshold, {}
-    if found.has_both_states:
-        missed, false_alarms = np.mean(~flagged[truth]), np.mean(flagged[~truth])
-        values = {
-            "auroc": metrics.roc_auc_score(truth, probabilities),
-            "accuracy": metrics.accuracy_score(truth, flagged),
-            "f1": metrics.f1_score(truth, flagged, zero_division=0),
-            "fnr": missed,
-            "fpr": false_alarms,
-            "balanced_error": (missed + false_alarms) / 2,
-            "brier": metrics.brier_score_loss(truth, probabilities),
-        }
-    if found.classes:
-        values |= found.classes.scores(probabilities, flagged)
-    score = np.mean([values[name] for name in ("auroc", "class_auroc") if name in values] or [0.5])
-    confusion = metrics.confusion_matrix(truth, flagged, labels=[False, True])
-    return Scores({name: float(value) for name, value in {"score": score, **values}.items()}, confusion)
+def _mean(values: list[float]) -> float:
+    """Of those that are defined."""
+    return float(np.mean([value for value in values if np.isfinite(value)] or [np.nan]))

@@ -1,88 +1,83 @@
-"""A challenger against the champion, both scored now and on the same val cells."""
+"""A challenger against the champion, both as they are served, scored now and on the same val cells."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from elscope.data.manifest import Manifest
-from elscope.evaluation.cells import CellPredictions, Predictor
-from elscope.evaluation.intervals import auroc_of, resampled
-from elscope.evaluation.masks import count_masks, score_segmenter
+from elscope.evaluation.intervals import ALL, Sample, resampled
+from elscope.evaluation.scoring import Scoring
+from elscope.inference.model import ModelSpec
+from elscope.inference.predictions import CRACK
 from elscope.workspace.params import Task
 
-Measure = Callable[[np.ndarray], float]  # from the positions of a sample of the images to their score
+Measure = Callable[[Sample], float]
 
-# The starter has been checked on far more modules than a val split has, so a lucky lead must not displace it.
-_LEAST_LEAD = 0.005
+# The starter has been checked on far more modules than a val split has, so a lucky run must not displace it.
+_LEAST_DIFFERENCE = 0.005
 _SHARE_TO_WIN = 0.8
 
 
 class Outcome(NamedTuple):
-    wins: bool
+    result: Literal["wins", "loses", "needs a person"]
     why: str
+    figures: dict[str, float] = {}  # `challenger` and `champion`, where both were scored
 
 
-@dataclass(frozen=True)
-class Challenge:
-    cells: Manifest  # the val split
-    masked: Manifest
-
-    def decide(
-        self, task: Task, challenger: Predictor, champion: Predictor, *, clearly: bool, knows_human_masks: bool
-    ) -> Outcome:
-        """`clearly` asks for a lead that is no luck. A `knows_human_masks` segmenter has met people's masks."""
-        if task == "classifier":
-            images, name = self.cells.surely_labelled(), "AUROC against people's labels"
-            ours, theirs = (_cell_measure(model, images) for model in (challenger, champion))
-            return _compare(ours, theirs, images, name, clearly)
-        images = self.masked.where(self.masked.rows["mask_origin"] == "human")
-        if len(images) and "mask_score" in count_masks(champion, images).scores():
-            ours, theirs = (_mask_measure(model, images) for model in (challenger, champion))
-            return _compare(ours, theirs, images, "score against people's masks", clearly)
-        if knows_human_masks:
-            return Outcome(False, "it was scored on people's masks, and val has none on which to beat it")
-        score, to_beat = (
-            score_segmenter(one, self.cells, self.masked).values["score"] for one in (challenger, champion)
-        )
-        return Outcome(score > to_beat, f"the challenger's val score is {score:.4f}, and the champion's {to_beat:.4f}")
+def challenge(task: Task, ours: Scoring, theirs: Scoring, *, clearly: bool, knows_human_masks: bool) -> Outcome:
+    """`clearly` asks for a difference that is no luck. A champion that `knows_human_masks` was scored on such masks."""
+    if task == "classifier":
+        measures, modules = (ours.verdicts.score, theirs.verdicts.score), ours.verdicts.cells.modules()
+        return compare(*measures, modules, "AUROC against people's labels", clearly)
+    if ours.origin != "human" and knows_human_masks:
+        return Outcome("loses", "the champion was scored on people's masks, and val has none on which to beat it")
+    name = "score against people's masks" if ours.origin == "human" else f"score against {ours.origin} masks"
+    of_masks = (scoring.counts.measure("mask_score") for scoring in (ours, theirs))
+    return compare(next(of_masks), next(of_masks), ours.masked.modules(), name, clearly)
 
 
-def _compare(ours: Measure, theirs: Measure, images: Manifest, name: str, clearly: bool) -> Outcome:
-    score, to_beat = (np.nan_to_num(measure(np.arange(len(images))), nan=0.5) for measure in (ours, theirs))
+def obstacle(task: Task, ours: Scoring, theirs: Scoring) -> str:
+    """Why no score can decide between the two, if that is so."""
+    new, old = ours.served.models, theirs.served.models
+    if task == "classifier":
+        known = {*_cell_classes(old.classifier.spec), *old.segmenter.spec.classes}
+        if not ours.verdicts.has_both_states:
+            return "val lacks good cells or defective ones, so the two cannot be compared"
+        return _other_classes(_cell_classes(new.classifier.spec), known)
+    if CRACK in old.segmenter.spec.classes and CRACK not in new.segmenter.spec.classes:
+        return "it has no class `crack`, so the limits on cracks would no longer apply"
+    if _finds_cracks(theirs) and not _finds_cracks(ours):
+        return "it finds no crack on val, where the champion does, so the limits on cracks would no longer apply"
+    if "mask_score" not in ours.counts.scores():
+        return "val has no mask with a defect, so the two cannot be compared"
+    return _other_classes(set(new.segmenter.spec.classes), set(old.segmenter.spec.classes))
+
+
+def compare(ours: Measure, theirs: Measure, modules: pd.Series, name: str, clearly: bool) -> Outcome:
+    score, to_beat = ours(ALL), theirs(ALL)
     why = f"the challenger's val {name} is {score:.4f}, and the champion's {to_beat:.4f}"
+    figures = {"challenger": score, "champion": to_beat}
     if not (clearly and score > to_beat):
-        return Outcome(bool(score > to_beat), why)
-    modules = images.rows["module"].where(images.rows["module"] != "", images.rows["image"])
-    leads = resampled(lambda sample: ours(sample) - theirs(sample), modules, 200)
-    ahead = float(np.mean(leads[np.isfinite(leads)] > 0))
-    if score - to_beat >= _LEAST_LEAD and ahead >= _SHARE_TO_WIN:
-        return Outcome(True, why)
-    needed = f"a lead of {_LEAST_LEAD} that holds in {_SHARE_TO_WIN:.0%} of samples of the modules"
-    return Outcome(False, f"{why}. That is a tie: it takes {needed}, and this one holds in {ahead:.0%}")
+        return Outcome("wins" if score > to_beat else "loses", why, figures)
+    differences = resampled(lambda sample: ours(sample) - theirs(sample), modules, 200)
+    ahead = float(np.mean(differences[np.isfinite(differences)] > 0))
+    if score - to_beat >= _LEAST_DIFFERENCE and ahead >= _SHARE_TO_WIN:
+        return Outcome("wins", why, figures)
+    needed = f"a difference of {_LEAST_DIFFERENCE} that holds in {_SHARE_TO_WIN:.0%} of samples of the modules"
+    return Outcome("loses", f"{why}. That is a tie: it takes {needed}, and this one holds in {ahead:.0%}", figures)
 
 
-def _cell_measure(model: Predictor, cells: Manifest) -> Measure:
-    """The AUROC of being defective, or its mean with that of the classes."""
-    found = CellPredictions.gather(cells, model)
-    probabilities = found.probabilities(model.spec.as_classifier.calibration)
-    pairs = []
-    if found.classes:
-        pairs = list(zip(cells.class_table().T, found.classes.probabilities(probabilities).T, strict=True))
-
-    def measure(sample: np.ndarray) -> float:
-        of_classes = _mean([auroc_of(truth[sample], scores[sample]) for truth, scores in pairs])
-        return _mean([auroc_of(found.defective[sample], probabilities[sample]), of_classes])
-
-    return measure
+def _cell_classes(spec: ModelSpec) -> set[str]:
+    return set(spec.as_classifier.classes[1:])
 
 
-def _mask_measure(model: Predictor, masked: Manifest) -> Measure:
-    counts = count_masks(model, masked)
-    return lambda sample: counts.scores(sample).get("mask_score", np.nan)
+def _finds_cracks(scoring: Scoring) -> bool:
+    return any(found.cell.is_cracked for found in scoring.findings)
 
 
-def _mean(values: list[float]) -> float:
-    """Of those that are defined."""
-    return float(np.mean([value for value in values if np.isfinite(value)] or [np.nan]))
+def _other_classes(classes: set[str], known: set[str]) -> str:
+    """With mostly new classes, the data asks another question. A review only adds a few to those that are known."""
+    if len(classes - known) <= len(classes & known):
+        return ""
+    return f"the champion lacks most of its classes, such as {min(classes - known)!r}, so the two cannot be compared"

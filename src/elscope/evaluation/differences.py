@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from elscope.data.manifest import Manifest
+from elscope.data.run_data import RunData
 from elscope.errors import ElscopeError
-from elscope.evaluation.cells import CellPredictions, Predictor
-from elscope.evaluation.intervals import Estimate, auroc_of, bootstrap
-from elscope.evaluation.masks import count_masks
+from elscope.evaluation.intervals import Estimate, Sample, bootstrap
 from elscope.evaluation.pixels import RankedPixels
-
-Measures = dict[str, Callable[[np.ndarray], float]]  # from the positions of a sample of the cells to their score
+from elscope.evaluation.scoring import Scoring
+from elscope.evaluation.served import Served
 
 
 @dataclass(frozen=True)
@@ -22,39 +21,36 @@ class HeldOut:
     """One run's scores on any sample of its val and test cells."""
 
     cells: Manifest
-    measures: Measures
+    measures: dict[str, Callable[[Sample], float]]
 
     @classmethod
-    def of(cls, folder: Path, cells: Manifest) -> "HeldOut":
-        model, cells = Predictor(folder, full_precision=False), cells.where(cells.rows["split"] != "train")
-        if model.spec.task == "classifier":
-            found = CellPredictions.gather(cells, model)
-            probabilities = found.probabilities(model.spec.calibration)
-            return cls(cells.surely_labelled(), {"AUROC": lambda at: auroc_of(found.defective[at], probabilities[at])})
-        cells = cells.where(cells.rows["mask_origin"] == "human")
-        counts, ranked = count_masks(model, cells), RankedPixels.of(model.model, cells)
-        measures: Measures = {
-            "Crack F1": lambda at: counts.scores(at).get("f1_2px_crack", np.nan),
-            "Crack AP": lambda at: ranked.scores(at).get("ap_crack", np.nan),
+    def of(cls, model: Path, data: RunData) -> "HeldOut":
+        scoring = Scoring.of(Served.alone(model), data, "val", "test")
+        if (network := scoring.served.models.segmenter).spec.task == "classifier":
+            return cls(scoring.verdicts.cells, {"AUROC": scoring.verdicts.auroc})
+        ranked = RankedPixels.of(network, scoring.masked)
+        measures = {
+            "Crack F1": scoring.counts.measure("f1_2px_crack"),
+            "Crack AP": lambda sample: ranked.scores(sample).get("ap_crack", np.nan),
         }
-        return cls(cells, measures)
+        return cls(scoring.masked, measures)
 
 
-class Lead(NamedTuple):
+class Difference(NamedTuple):
     estimate: Estimate
     seeds_ahead: int
 
 
-def lead(ours: Sequence[HeldOut], theirs: Sequence[HeldOut], measure: str, splits: Sequence[str]) -> Lead:
+def difference(ours: Sequence[HeldOut], theirs: Sequence[HeldOut], measure: str, splits: Sequence[str]) -> Difference:
     """The mean over pairs of runs, which share a seed and so their labelled cells."""
-    rows = ours[0].cells.rows
-    if len(ours) != len(theirs) or any(list(run.cells.rows["image"]) != list(rows["image"]) for run in theirs):
+    cells = ours[0].cells
+    if len(ours) != len(theirs) or any(list(run.cells.rows["image"]) != list(cells.rows["image"]) for run in theirs):
         raise ElscopeError("params.yaml: the runs that a study compares need the same cells and as many seeds")
-    chosen = np.flatnonzero(rows["split"].isin(splits))
+    chosen = np.flatnonzero(cells.rows["split"].isin(splits))
 
     def by_seed(sample: np.ndarray) -> np.ndarray:
         pairs = zip(ours, theirs, strict=True)
-        return np.array([one.measures[measure](sample) - other.measures[measure](sample) for one, other in pairs])
+        return np.array([own.measures[measure](sample) - other.measures[measure](sample) for own, other in pairs])
 
-    modules = rows["module"].where(rows["module"] != "", rows["image"]).iloc[chosen]
-    return Lead(bootstrap(lambda at: by_seed(chosen[at]).mean(), modules), int((by_seed(chosen) > 0).sum()))
+    estimate = bootstrap(lambda sample: by_seed(chosen[sample]).mean(), cells.modules().iloc[chosen])
+    return Difference(estimate, int((by_seed(chosen) > 0).sum()))

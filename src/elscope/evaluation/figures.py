@@ -10,15 +10,30 @@ from matplotlib.patches import Patch
 from sklearn.calibration import CalibrationDisplay
 from sklearn.metrics import ConfusionMatrixDisplay, RocCurveDisplay
 
-from elscope.data.manifest import Manifest
-from elscope.evaluation.cells import CellPredictions
-from elscope.imaging.cell import prepare
-from elscope.imaging.read import read_image
-from elscope.inference.model import Model
-from elscope.inference.predictions import predict, segment
+from elscope.data.manifest import IGNORE, Manifest
+from elscope.data.masks import renumbered
+from elscope.evaluation.cells import CellVerdicts
+from elscope.evaluation.scoring import Scoring
+from elscope.imaging.cell import normalise_exposure, prepare, resize
+from elscope.imaging.read import read_image, read_mask
 from elscope.reporting.drawing import class_colours, draw_defects
 
 matplotlib.rcParams["text.parse_math"] = False  # a $ in a class's name is text
+
+
+def draw_all(val: Scoring, folder: Path) -> None:
+    spec, verdicts = val.served.models.classifier.spec, val.verdicts
+    if spec.task == "segmenter":
+        segmenter_examples(val, folder / "real_cells.png")
+        if val.origin:
+            names, title = ["background", *val.counts.classes], f"Pixels of {val.origin} val masks"
+            confusion_figure(val.counts.confusion.sum(axis=0), names, title, folder / "confusion.png")
+    if spec.grades_cells and verdicts.has_both_states:
+        confusion_figure(verdicts.confusion, ["good", "defective"], "Real val cells", folder / "cell_confusion.png")
+        classifier_curves(verdicts, folder / "roc_and_calibration.png")
+        classifier_mistakes(verdicts, folder / "hardest_cells.png")
+    if spec.grades_cells and val.cells.description.classes:
+        class_scores(verdicts.scores(), val.cells.description.classes, folder / "classes.png")
 
 
 def confusion_figure(confusion: np.ndarray, names: list[str], title: str, path: Path) -> None:
@@ -32,39 +47,45 @@ def confusion_figure(confusion: np.ndarray, names: list[str], title: str, path: 
     figure.savefig(path)
 
 
-def segmenter_examples(segmenter: Model, cells: Manifest, path: Path) -> None:
-    """Real cells spread over the modules, the same for every run: input, overlay and confidence map."""
+def segmenter_examples(scoring: Scoring, path: Path) -> None:
+    """Real val cells, the same for every run: the cell, people's mask, the model's mask and its confidence."""
+    cells, classes = scoring.cells, scoring.served.models.classes
     chosen = _spread(cells, label=1, count=6) + _spread(cells, label=0, count=2)
-    figure = Figure(figsize=(2 * len(chosen), 6.9), layout="constrained")
-    columns = figure.subplots(3, len(chosen), squeeze=False, subplot_kw={"xticks": [], "yticks": []}).T
-    colours = class_colours(segmenter.spec.classes)
-    for (image, label), (plain, overlay, confidence) in zip(chosen, columns, strict=True):
-        cell = prepare(read_image(image), 384)
-        found = segment(predict(segmenter, cell))
+    figure = Figure(figsize=(2 * len(chosen), 9), layout="constrained")
+    columns = figure.subplots(4, len(chosen), squeeze=False, subplot_kw={"xticks": [], "yticks": []}).T
+    colours = class_colours(classes)
+    for position, (plain, of_people, of_model, confidence) in zip(chosen, columns, strict=True):
+        row, found = cells.rows.iloc[position], scoring.findings[position].segmentation
+        cell = normalise_exposure(read_image(cells.folder / row["image"]))
         plain.imshow(cell, cmap="gray", vmin=0, vmax=255)
-        plain.set_title(f"{image.stem[:18]}\nlabel {label}", fontsize=10)
-        overlay.imshow(draw_defects(cell, found.mask, list(colours.values())))
-        confidence.imshow(found.confidence, cmap="magma", vmin=0, vmax=255)
-    for axes, name in zip(columns[0], ["real val cell", "overlay", "confidence"], strict=True):
+        plain.set_title(f"{Path(row['image']).stem[:18]}\nlabel {row['label']:g}", fontsize=10)
+        if row["mask_origin"] == "human":
+            marked = renumbered(read_mask(cells.folder / row["mask"]), cells.description.mask_classes, classes)
+            of_people.imshow(draw_defects(cell, np.where(marked == IGNORE, 0, marked), list(colours.values())))
+        else:
+            of_people.text(0.5, 0.5, "nobody has\nmarked this cell", ha="center", va="center")
+        of_model.imshow(draw_defects(cell, resize(found.mask, *cell.shape, is_mask=True), list(colours.values())))
+        confidence.imshow(resize(found.confidence, *cell.shape), cmap="magma", vmin=0, vmax=255)
+    for axes, name in zip(columns[0], ["real val cell", "people's mask", "model's mask", "confidence"], strict=True):
         axes.set_ylabel(name)
     legend = [Patch(color=tuple(np.divide(colour, 255)), label=name) for name, colour in colours.items()]
     figure.legend(handles=legend, loc="outside lower center", ncols=min(len(legend), 6))
     figure.savefig(path)
 
 
-def classifier_curves(evidence: CellPredictions, probabilities: np.ndarray, path: Path) -> None:
+def classifier_curves(verdicts: CellVerdicts, path: Path) -> None:
     figure = Figure(figsize=(9, 4.4), layout="constrained")
     roc, reliability = figure.subplots(1, 2)
-    RocCurveDisplay.from_predictions(evidence.defective, probabilities, ax=roc, name="val")
-    CalibrationDisplay.from_predictions(evidence.defective, probabilities, ax=reliability, name="val")
+    RocCurveDisplay.from_predictions(verdicts.defective, verdicts.probabilities, ax=roc, name="val")
+    CalibrationDisplay.from_predictions(verdicts.defective, verdicts.probabilities, ax=reliability, name="val")
     roc.set(xlabel="good cells flagged", ylabel="defective cells found")
     reliability.set(xlabel="predicted probability", ylabel="share that is defective")
     figure.savefig(path)
 
 
-def classifier_mistakes(cells: Manifest, probabilities: np.ndarray, path: Path) -> None:
+def classifier_mistakes(verdicts: CellVerdicts, path: Path) -> None:
     """The defective cells that look best to the model, and the good cells that look worst."""
-    cells = cells.surely_labelled()
+    cells, probabilities = verdicts.cells, verdicts.probabilities
     images, labels, order = cells.paths(), cells.rows["label"].to_numpy(), np.argsort(probabilities)
     figure = Figure(figsize=(16, 5), layout="constrained")
     rows = figure.subplots(2, 8, subplot_kw={"xticks": [], "yticks": []})
@@ -95,6 +116,8 @@ def class_scores(scores: dict[str, float], classes: list[str], path: Path) -> No
     figure.savefig(path)
 
 
-def _spread(cells: Manifest, label: int, count: int) -> list[tuple[Path, int]]:
-    turns = cells.rows[cells.rows["label"] == label].groupby("module").cumcount()
-    return [(cells.folder / cells.rows["image"][row], label) for row in turns.sort_values(kind="stable").index[:count]]
+def _spread(cells: Manifest, label: int, count: int) -> list[int]:
+    """The positions of cells with this label, spread over the modules. Those with people's masks come first."""
+    rows = cells.rows.reset_index(drop=True).query("label == @label")
+    order = rows.assign(unmarked=rows["mask_origin"] != "human", turn=rows.groupby("module").cumcount())
+    return order.sort_values(["unmarked", "turn"], kind="stable").index[:count].tolist()

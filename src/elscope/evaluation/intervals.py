@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
+from elscope.adaptation.ranking import auroc
+
+Sample = np.ndarray | slice  # positions of cells, which may repeat
+ALL = slice(None)
 _RESAMPLES = 1000
 
 
@@ -27,19 +30,11 @@ def resampled(measure: Callable[[np.ndarray], float], groups: ArrayLike, times: 
     return np.array([measure(np.concatenate([members[index] for index in draw])) for draw in draws])
 
 
-def bootstrap(measure: Callable[[np.ndarray], float], groups: ArrayLike) -> Estimate:
-    low, high = np.nanpercentile(resampled(measure, groups), [2.5, 97.5]).tolist()
+def bootstrap(measure: Callable[[np.ndarray], float], groups: ArrayLike, times: int = _RESAMPLES) -> Estimate:
+    low, high = np.nanpercentile(resampled(measure, groups, times), [2.5, 97.5]).tolist()
     return Estimate(measure(np.arange(np.size(groups))), low, high)
 
 
 def auroc_of(truth: np.ndarray, scores: np.ndarray) -> float:
-    """Of the cells whose truth is 0 or 1, and NaN without both. By ranks, which is quick enough to resample."""
-    known = np.isin(truth, [0, 1])
-    positive, ranks = truth[known] == 1, rankdata(scores[known])
-    count, others = positive.sum(), (~positive).sum()
-    return float((ranks[positive].sum() - count * (count + 1) / 2) / (count * others)) if count and others else np.nan
-
-
-def auroc_with_interval(truth: ArrayLike, scores: ArrayLike, groups: ArrayLike) -> Estimate:
-    wanted, found = np.asarray(truth, bool), np.asarray(scores)
-    return bootstrap(lambda cells: auroc_of(wanted[cells], found[cells]), groups)
+    """Of the cells whose truth is 0 or 1."""
+    return auroc(scores[truth == 0], scores[truth == 1])

@@ -1,4 +1,4 @@
-"""The picture that compares a sweep's runs."""
+"""The picture that compares methods and label fractions."""
 
 import math
 from pathlib import Path
@@ -12,11 +12,9 @@ def label_efficiency_figure(runs: pd.DataFrame, path: Path) -> None:
     """Val scores against the label fraction: a dot per run, and a line per method through their means."""
     panels = [
         ("segmenter", "score", "Segmenter: promotion score"),
-        *(
-            ("segmenter", f"{origin}_miou", f"Segmenter: mIoU on {origin} masks")
-            for origin in ("human", "silver", "implanted")
-        ),
-        ("segmenter", "real_auroc", "Segmenter: AUROC on real cells"),
+        ("segmenter", "human_f1_2px_crack", "Segmenter: crack F1 within 2 px"),
+        ("segmenter", "human_f1_2px_finger", "Segmenter: finger F1 within 2 px"),
+        ("segmenter", "human_iou_inactive", "Segmenter: inactive IoU"),
         ("segmenter", "auroc", "Cell head: AUROC on real cells"),
         ("classifier", "auroc", "Classifier: AUROC on real cells"),
         ("classifier", "class_auroc", "Classifier: mean AUROC of the classes"),

@@ -37,13 +37,15 @@ class RankedPixels:
             orientation = Orientation.of(cell := read_image(image))
             planes = orientation.from_square(model(prepare(cell, model.spec.size, orientation))[1 : 1 + len(classes)])
             sought = {name for name, is_drawn in zip(known, drawn, strict=False) if is_drawn}
-            found = [resize(one, *truth.shape) * (name in sought) for name, one in zip(classes, planes, strict=True)]
+            found = [
+                resize(plane, *truth.shape) * (name in sought) for name, plane in zip(classes, planes, strict=True)
+            ]
             levels = [
-                count_levels(truth == index, one * (truth != IGNORE), is_thin=name in THIN)
-                for index, (name, one) in enumerate(zip(classes, found, strict=True), 1)
+                count_levels(truth == index, plane * (truth != IGNORE), is_thin=name in THIN)
+                for index, (name, plane) in enumerate(zip(classes, found, strict=True), 1)
             ]
             is_defect, side = (truth > 0) & (truth != IGNORE), 1 + len(classes)
-            pairs = side * truth[is_defect].astype(int) + 1 + np.argmax([one[is_defect] for one in found], axis=0)
+            pairs = side * truth[is_defect].astype(int) + 1 + np.argmax([plane[is_defect] for plane in found], axis=0)
             return np.array(levels), np.bincount(pairs, minlength=side**2).reshape(side, side)
 
         counts = on_all_cores(count, zip(masked.paths(), masked.paths("mask"), masked.drawn_classes(), strict=True))
@@ -65,8 +67,10 @@ def count_levels(drawn: np.ndarray, probabilities: np.ndarray, *, is_thin: bool)
     """
     log_odds = logit(probabilities.clip(0, 1)).clip(-_SUREST, _SUREST)
     found = np.rint((log_odds / _SUREST + 1) / 2 * (_LEVELS - 1)).astype(np.uint8)
-    near, best = (cv2.dilate(one, WITHIN_2_PX) if is_thin else one for one in (drawn.astype(np.uint8), found))
-    return np.array([np.bincount(one, minlength=_LEVELS) for one in (found.ravel(), found[near > 0], best[drawn])])
+    near, best = (cv2.dilate(pixels, WITHIN_2_PX) if is_thin else pixels for pixels in (drawn.astype(np.uint8), found))
+    return np.array(
+        [np.bincount(levels, minlength=_LEVELS) for levels in (found.ravel(), found[near > 0], best[drawn])]
+    )
 
 
 def average_precision(counts: np.ndarray) -> float:

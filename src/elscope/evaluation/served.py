@@ -1,88 +1,117 @@
-"""Models as they are served, through `Inspector`, on cells that they never saw."""
+"""Models as they are served, on a data set's cells. Every threshold, score and contest takes its answers from here."""
 
+import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
-import cv2
 import numpy as np
 
 from elscope.data.manifest import Manifest
-from elscope.evaluation.features import FULL_MODULE
-from elscope.evaluation.intervals import Estimate, auroc_with_interval, bootstrap
-from elscope.evaluation.masks import MaskCounts
 from elscope.grid import Grid
-from elscope.grid.crops import cut_cells
-from elscope.imaging.cell import resize
-from elscope.imaging.read import read_image
+from elscope.grid.crops import Crops, as_module
+from elscope.imaging.cell import Orientation
+from elscope.inference.champions import Champions
+from elscope.inference.grader import Grader
+from elscope.inference.model import Model
+from elscope.inference.patches import REFERENCE_CELLS
+from elscope.inference.predictions import Prediction, Segmentation, predict
 from elscope.inspection.inspector import Inspector
 from elscope.inspection.result import Cell
 from elscope.io.threads import on_all_cores
-from elscope.synthetic.cameras import at_resolution
 
-Camera = Callable[[np.ndarray], np.ndarray]
+Outcome = TypeVar("Outcome")
 
-POOR_CAMERAS: dict[str, Camera] = {
-    **{f"{pixels} px to a cell": partial(at_resolution, pixels=pixels) for pixels in (120, 70, 50)},
-    "Blur of 3 px": lambda cell: cv2.GaussianBlur(cell, (0, 0), 3),
-    "Noise of 6%": lambda cell: (cell + np.random.default_rng(0).normal(0, 0.06 * cell.mean(), cell.shape)).clip(0, 1),
-}
-MASK_MEASURES = {
-    "f1_2px_crack": "Crack F1 within 2 px",
-    "f1_2px_finger": "Finger F1 within 2 px",
-    "iou_crack": "Crack IoU",
-    "iou_finger": "Finger IoU",
-    "iou_inactive": "Inactive IoU",
-    "iou_material": "Material IoU",
-}
+_LARGEST_MODULE = 144  # cells. A larger group is cut into several
+_REMEMBERED = 2000  # predictions, which take about 500 MB
 
 
-def mask_scores(inspector: Inspector, cells: Manifest, camera: Camera = np.asarray) -> dict[str, Estimate]:
-    """Against people's masks, each with its 95% interval by module."""
-    cells = cells.where(cells.rows["mask_origin"] == "human")
-    images = (camera(read_image(path)) for path in cells.paths())
-    masks = on_all_cores(lambda image: inspector.inspect(image, kind="cell").segmentations[0].mask, images)
-    counts = MaskCounts.of(cells, masks, inspector.classes)
-    return {
-        key: bootstrap(lambda sample, key=key: counts.scores(sample).get(key, np.nan), cells.rows["module"])  # type: ignore[misc]
-        for key in MASK_MEASURES
-        if key in counts.scores()
-    }
+class Finding(NamedTuple):
+    cell: Cell
+    segmentation: Segmentation
 
 
-def cell_scores(inspector: Inspector, cells: Manifest, *, in_modules: bool, pixels: int) -> list[object]:
-    """The number of cells labelled 0 or 1, their AUROC, and the shares missed and flagged wrongly."""
-    if in_modules:
-        by_row = dict(
-            pair
-            for _, rows in cells.rows.groupby("module")
-            for pair in _in_module(inspector, cells, rows.index, pixels)
+class Served:
+    """Cells of one module and one shape are judged among each other, as they would be in their module's photo."""
+
+    def __init__(self, inspector: Inspector) -> None:
+        self.inspector = inspector
+        self.models = replace(inspector.cell_models, predict=self._predict_once)
+        self._predictions: dict[tuple[int, bytes], Prediction] = {}
+
+    @classmethod
+    def alone(cls, model: Path, precisions: dict[str, bool] | None = None) -> "Served":
+        """One model in both jobs. A classifier then gives no masks, and a plain segmenter no probability."""
+        return cls(Inspector(model.parent, champions=Champions.of_one(model.name, precisions or {})))
+
+    def with_networks(self, classifier: Model, segmenter: Model) -> "Served":
+        """The same models, loaded in another precision."""
+        self.models = replace(self.models, classifier=classifier, segmenter=segmenter)
+        return self
+
+    def regrade(self, *, thorough: bool = False) -> None:
+        """Take up the heads and the calibration that the classifier's spec has now."""
+        self.models = replace(self.models, grader=Grader(self.models.classifier, thorough=thorough))
+
+    def findings(self, cells: Manifest) -> list[Finding]:
+        def inspect(crops: Crops) -> list[Finding]:
+            in_a_row = Grid(np.zeros((1, len(crops.cells), 4, 2)))
+            return list(map(Finding, *self.models.inspect(in_a_row, crops)))
+
+        return self.map(inspect, cells)
+
+    def predictions(self, cells: Manifest) -> list[Prediction]:
+        """The network's, before any threshold."""
+
+        def of_module(crops: Crops) -> list[Prediction]:
+            return [self.models.examine(pixels, crops).prediction for pixels in crops.cells]
+
+        return self.map(of_module, cells)
+
+    def map(self, work: Callable[[Crops], list[Outcome]], cells: Manifest, title: str = "") -> list[Outcome]:
+        """`work` answers for each cell of a module, or for a single cell. The answers come in the rows' order."""
+        paths = cells.paths()
+
+        def of_group(positions: np.ndarray) -> list[tuple[int, Outcome]]:
+            singles = {
+                position: self.inspector.cut(paths[position], "cell", None, None)[1][0][1] for position in positions
+            }
+            return [pair for members, crops in _joined(singles) for pair in zip(members, work(crops), strict=True)]
+
+        answers = dict(pair for pairs in on_all_cores(of_group, _groups(cells), title) for pair in pairs)
+        return [answers[position] for position in range(len(paths))]
+
+    def _predict_once(
+        self, model: Model, pixels: np.ndarray, orientation: Orientation, blind: np.ndarray | None
+    ) -> Prediction:
+        """Val is gone through for the thresholds, the calibration and the scores."""
+        content = hashlib.sha1(
+            pixels.tobytes() + bytes([orientation.turned]) + (b"" if blind is None else blind.tobytes())
         )
-        cells = cells.where(cells.rows.index.isin(list(by_row))).surely_labelled()
-        found = [by_row[row] for row in cells.rows.index]
-    else:
-        cells = cells.surely_labelled()
-        images = (at_resolution(read_image(path), pixels) for path in cells.paths())
-        found = on_all_cores(lambda image: inspector.inspect(image, kind="cell").result.cells[0], images)
-    truth, modules = cells.rows["label"].to_numpy() == 1, cells.rows["module"]
-    if not 0 < truth.sum() < len(truth):
-        return []
-    wrong = truth != [cell.defective for cell in found]
-
-    def rate(among: np.ndarray) -> str:
-        shares = bootstrap(lambda sample: wrong[sample][among[sample]].sum() / (among[sample].sum() or np.nan), modules)
-        return "{:.0%} ({:.0%} to {:.0%})".format(*shares)
-
-    auroc = auroc_with_interval(truth, [cell.defect_probability for cell in found], modules)
-    return [f"{(~truth).sum()}, {truth.sum()}", auroc, rate(truth), rate(~truth)]
+        if (key := (id(model), content.digest())) in self._predictions:
+            return self._predictions[key]
+        found = predict(model, pixels, orientation, blind)
+        if len(self._predictions) < _REMEMBERED:
+            self._predictions[key] = found
+        return found
 
 
-def _in_module(inspector: Inspector, cells: Manifest, rows: np.ndarray, pixels: int) -> Iterator[tuple[int, Cell]]:
-    """The module's cells side by side as one photo, cut where they meet."""
-    if len(rows) < FULL_MODULE:
-        return
-    tiles = [at_resolution(read_image(cells.folder / name), pixels) for name in cells.rows["image"][rows]]
-    side = max(tiles[0].shape)
-    photo = np.hstack([resize(tile, side, side) for tile in tiles])
-    corners = side * (np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) + np.arange(len(tiles))[:, None, None] * [1, 0])
-    grid = Grid(corners[None].astype(float))
-    yield from zip(rows, inspector.cell_models.inspect(grid, cut_cells(photo, grid, is_flat=True))[0], strict=True)
+def _groups(cells: Manifest) -> list[np.ndarray]:
+    """The rows' positions by module, the largest first, so that no core is left with a long one at the end."""
+    modules = cells.rows.groupby(cells.modules().to_numpy()).indices.values()
+    parts = [part for rows in modules for part in np.array_split(rows, -(-len(rows) // _LARGEST_MODULE))]
+    return sorted(parts, key=len, reverse=True)
+
+
+def _joined(singles: dict[int, Crops]) -> Iterator[tuple[list[int], Crops]]:
+    """Cells of several shapes are from several photos, and a few cells are no module."""
+    by_shape = defaultdict(list)
+    for position, crops in singles.items():
+        by_shape[crops.cells[0].shape].append(position)
+    for positions in by_shape.values():
+        if len(positions) >= REFERENCE_CELLS:
+            yield positions, as_module([singles[position].cells[0] for position in positions])
+        else:
+            yield from (([position], singles[position]) for position in positions)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from elscope.evaluation.differences import HeldOut, lead
+from elscope.evaluation.differences import HeldOut, difference
 from elscope.io.markdown import markdown_table
 
 # By the run's task: each column of the record, and the score that it holds.
@@ -39,11 +39,15 @@ def study_table(runs: pd.DataFrame, titles: dict[str, str]) -> str:
         for method in (method for method in titles if method in set(alike["method"])):
             test, val = (alike[(alike["method"] == method) & (alike["split"] == split)] for split in ("test", "val"))
             scores = [*(test[name] for name in measures), val[measures[0]]]
-            means = (f"{one.mean():.3f}" + f" ± {one.std():.3f}" * (len(one) > 1) for one in scores)
+            means = map(_mean_and_spread, scores)
             rows.append([protocol, f"{fraction:.0%}", titles[method], len(val), *means])
     rows.sort(key=lambda row: row[0] != "modules")
     heading = ["Split by", "Labels", "Method", "Seeds", *map(_TITLES.get, measures), f"{_TITLES[measures[0]]} on val"]
     return markdown_table(heading, rows)
+
+
+def _mean_and_spread(by_seed: pd.Series) -> str:
+    return f"{by_seed.mean():.3f} ± {by_seed.std():.3f}" if len(by_seed) > 1 else f"{by_seed.mean():.3f}"
 
 
 def differences_table(pairs: Mapping[tuple[str, str], tuple[list[HeldOut], list[HeldOut]]]) -> str:
@@ -51,11 +55,18 @@ def differences_table(pairs: Mapping[tuple[str, str], tuple[list[HeldOut], list[
     rows = []
     for titles, (ours, theirs) in pairs.items():
         for measure in ours[0].measures:
-            on_test, on_both = (lead(ours, theirs, measure, splits) for splits in (["test"], ["val", "test"]))
+            on_test, on_both = (difference(ours, theirs, measure, splits) for splits in (["test"], ["val", "test"]))
             ahead = f"{on_test.seeds_ahead} of {len(ours)}"
-            leads = ["none" if pd.isna(one.estimate.value) else one.estimate for one in (on_test, on_both)]
-            rows.append([*titles, measure, leads[0], ahead, leads[1]])
-    heading = ["Method", "Against", "Measure", "Lead on test", "Seeds ahead on test", "Lead on val and test"]
+            shown = ["none" if pd.isna(estimate.value) else estimate for estimate, _ in (on_test, on_both)]
+            rows.append([*titles, measure, shown[0], ahead, shown[1]])
+    heading = [
+        "Method",
+        "Against",
+        "Measure",
+        "Difference on test",
+        "Seeds ahead on test",
+        "Difference on val and test",
+    ]
     return markdown_table(heading, rows)
 
 

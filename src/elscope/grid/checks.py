@@ -50,7 +50,7 @@ def lit_sides(lattice: Lattice, photo: np.ndarray) -> dict[tuple[int, int, int],
         along = np.linspace(other[0, 0], other[-1, 1], 16 * len(other))
         bands = [edge + outwards * np.linspace(start, end, 6) for start, end in (_BEYOND, (-0.1, -0.3))]
         places = [(along, band) if axis else (band, along) for band in bands]
-        beyond, within = (lattice.sheet.flatten(photo, xs, ys, outside=np.nan) for xs, ys in places)
+        beyond, within = (lattice.plane.flatten(photo, xs, ys, outside=np.nan) for xs, ys in places)
         shown = np.isfinite(beyond) & np.isfinite(within)
         is_lit = shown.sum() > 16 and np.median(beyond[shown]) > enough * np.percentile(within[shown], 70)
         if is_lit and not framed_sides(lattice, photo, axis)[after]:
@@ -97,10 +97,14 @@ def completed(lattice: Lattice, layout: Layout, photo: np.ndarray) -> Lattice | 
     befores = (
         (0, count) if count == len(lattice.edges[axis]) > _STRINGS else range(0, count + 1, step)
     )  # or a half does
-    options = filter(lambda one: has_room(one, photo), (lattice.grown(axis, one, count - one) for one in befores))
+    options = filter(
+        lambda option: has_room(option, photo), (lattice.grown(axis, option, count - option) for option in befores)
+    )
     # Dead cells give no hint of their side, but people aim at the middle of a module.
     return min(
-        options, key=lambda one: np.hypot(*(one.outline.mean(axis=0)[::-1] - np.divide(photo.shape, 2))), default=None
+        options,
+        key=lambda option: np.hypot(*(option.outline.mean(axis=0)[::-1] - np.divide(photo.shape, 2))),
+        default=None,
     )
 
 
@@ -133,12 +137,12 @@ def reaches_border(lattice: Lattice, usual: Layout, photo: np.ndarray) -> bool:
 
 def shows_more(photo: np.ndarray, lattices: list[Lattice], share: float = 0.4) -> bool:
     """Whether something of that share of a module glows beside these. What the border cuts is a neighbour's edge."""
-    if any(_has_unfound_neighbour(one, lattices, photo) for one in lattices if one.seen.size >= FULL_SIZE):
+    if any(_has_unfound_neighbour(module, lattices, photo) for module in lattices if module.seen.size >= FULL_SIZE):
         return True
     scale = 128 / max(photo.shape)
     small = shrunk(photo, *(max(1, round(side * scale)) for side in photo.shape))
     found = cv2.fillPoly(
-        np.zeros(small.shape, np.uint8), [(one.outline * scale).astype(np.int32) for one in lattices], 1
+        np.zeros(small.shape, np.uint8), [(module.outline * scale).astype(np.int32) for module in lattices], 1
     )
     is_lit = (small > _LIT * np.median(small[found > 0])) > cv2.dilate(found, np.ones((5, 5)))
     _, _, stats, _ = cv2.connectedComponentsWithStats(
@@ -153,7 +157,7 @@ def _has_unfound_neighbour(module: Lattice, found: list[Lattice], photo: np.ndar
     for axis, before, after in SIDES:
         rows = (after - before) * len(module.edges[axis])
         place = module.grown(axis, -rows, rows)
-        is_free = not any(one.covers(place) or place.covers(one) for one in found)
+        is_free = not any(module.covers(place) or place.covers(module) for module in found)
         if not (is_free and has_room(place, photo)):
             continue
         if np.percentile(place.at_middles(photo), 25) > _LIT * np.median(module.at_middles(photo)):
@@ -170,7 +174,7 @@ def holds_grids(lattice: Lattice, photo: np.ndarray) -> bool:
         np.linspace(edges[index, 0], edges[index, 1], 240)[12:-12]
         for edges, index in zip(lattice.edges, (col, row), strict=True)
     )
-    cell = cv2.GaussianBlur(lattice.sheet.flatten(photo, xs, ys), (0, 0), 1)
+    cell = cv2.GaussianBlur(lattice.plane.flatten(photo, xs, ys), (0, 0), 1)
     counts = []
     for view in (cell, cell.T):
         steps = np.median(np.abs(view[:, 2:] - view[:, :-2]), axis=0)
@@ -214,7 +218,7 @@ def odd_lines(lattice: Lattice, corners: np.ndarray, photo: np.ndarray) -> Itera
 
 def _first_cell(lattice: Lattice, photo: np.ndarray, side: int, margin: float = 0) -> np.ndarray:
     xs, ys = (np.linspace(edges[0, 0] - margin, edges[0, 1] + margin, side) for edges in lattice.edges)
-    return lattice.sheet.flatten(photo, xs, ys)
+    return lattice.plane.flatten(photo, xs, ys)
 
 
 def _patterns(corners: np.ndarray, photo: np.ndarray) -> np.ndarray:

@@ -36,10 +36,10 @@ class Crops:
 def cut_modules(photo: np.ndarray, grids: list[Grid], *, is_flat: bool = False) -> list[Crops]:
     """The cells of a module that is dark beside the brightest one are dark, however alike they are."""
     modules = [cut_cells(photo, grid, is_flat=is_flat) for grid in grids]
-    shares = (one.level / max(other.level for other in modules) for one in modules)
+    shares = (module.level / max(other.level for other in modules) for module in modules)
     return [
-        replace(one, brightness=one.brightness * share) if share < _UNLIT_MODULE else one
-        for one, share in zip(modules, shares, strict=True)
+        replace(module, brightness=module.brightness * share) if share < _UNLIT_MODULE else module
+        for module, share in zip(modules, shares, strict=True)
     ]
 
 
@@ -55,6 +55,11 @@ def cut_cells(photo: np.ndarray, grid: Grid, *, is_flat: bool = False) -> Crops:
     for cell in cells:
         cv2.threshold(np.subtract(cell, black, out=cell), 0, 0, cv2.THRESH_TOZERO, cell)
     is_vignetted = not is_flat and _take_out_vignetting(cells, grid, photo.shape)
+    return replace(as_module(cells), is_vignetted=is_vignetted)
+
+
+def as_module(cells: list[np.ndarray]) -> Crops:
+    """From the cut cells of one module, which have one shape."""
     # With most of a module dark, the median of all cells would be a dark one.
     means = _means(cells)
     lit = np.flatnonzero(means >= 0.3 * percentile(means, 90))
@@ -62,7 +67,8 @@ def cut_cells(photo: np.ndarray, grid: Grid, *, is_flat: bool = False) -> Crops:
     voters = on_all_cores(lambda index: resize(cells[index], _THUMBNAIL, _THUMBNAIL), voting)
     turned = bool(np.median([busbar_lean(cell) for cell in voters]) > 0)
     level = max(percentile(means[lit], 50), 1e-6)
-    return Crops(cells, means / level, Orientation(*shape, turned), _chamfers(voters), is_vignetted, level)
+    height, width = cells[0].shape
+    return Crops(cells, means / level, Orientation(height, width, turned), _chamfers(voters), level=level)
 
 
 def _take_out_vignetting(cells: list[np.ndarray], grid: Grid, shape: tuple[int, ...]) -> bool:

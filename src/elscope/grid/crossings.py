@@ -43,8 +43,8 @@ def refine(lattice: Lattice, photo: np.ndarray) -> Refined:
 
 
 def _refined(lattice: Lattice, photo: np.ndarray, reach: int) -> Refined:
-    xs, ys = (np.arange(one[0, 0] - _MARGIN, one[-1, 1] + _MARGIN, 1 / _SAMPLES) for one in lattice.edges)
-    flat = lattice.sheet.flatten(photo, xs, ys)
+    xs, ys = (np.arange(sides[0, 0] - _MARGIN, sides[-1, 1] + _MARGIN, 1 / _SAMPLES) for sides in lattice.edges)
+    flat = lattice.plane.flatten(photo, xs, ys)
     columns, rows = ((edges - along[0]) * _SAMPLES for edges, along in zip(lattice.edges, (xs, ys), strict=True))
     (x, of_columns), (y, of_rows) = (
         _follow(flat, columns, rows, reach),
@@ -54,7 +54,7 @@ def _refined(lattice: Lattice, photo: np.ndarray, reach: int) -> Refined:
         x[:, [0, 0, 1, 1], :, [0, 1, 1, 0]].transpose(1, 2, 0),
         y[:, [0, 1, 1, 0], :, [0, 0, 1, 1]].transpose(2, 1, 0),
     )
-    return Refined(lattice.sheet.to_photo(np.stack([x, y], -1) / _SAMPLES + (xs[0], ys[0])), min(of_columns, of_rows))
+    return Refined(lattice.plane.to_photo(np.stack([x, y], -1) / _SAMPLES + (xs[0], ys[0])), min(of_columns, of_rows))
 
 
 def _follow(flat: np.ndarray, columns: np.ndarray, rows: np.ndarray, reach: int) -> tuple[np.ndarray, float]:
@@ -144,7 +144,7 @@ def _with_whole_outer_cells(corners: np.ndarray) -> np.ndarray:
         spans = cells[:, :3, outer] - cells[:, :3, inner]
         first, second, third = np.linalg.norm(spans, axis=-1).swapaxes(0, 1)
         # Perspective may explain an odd size. But so may an odd third cell explain a trend.
-        size = min(np.median(first / second), np.median(first * third / second**2), key=lambda one: abs(one - 1))
+        size = min(np.median(first / second), np.median(first * third / second**2), key=lambda ratio: abs(ratio - 1))
         if size > _OUTER_SIZES[1] or (size < _OUTER_SIZES[0] and cells.shape[1] >= _FEWEST_IN_LINE):
             cells[:, 0, outer] = cells[:, 0, inner] + spans[:, 0] / size
     return corners

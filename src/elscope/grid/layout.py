@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 @dataclass(frozen=True)
 class Grid:
     corners: np.ndarray  # (rows, cols, 4, 2): x and y, clockwise from top left
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     partial: bool = False  # the module runs out of the photo, and these are its whole cells in view
 
     @classmethod

@@ -43,14 +43,14 @@ _TINY_CELL = 8  # pixels
 class GridError(ImageError):
     """With the photo, and the corners of all that looked like cells in it."""
 
-    def __init__(self, photo: np.ndarray, spots: np.ndarray) -> None:
+    def __init__(self, photo: np.ndarray, candidates: np.ndarray) -> None:
         seen = (
-            f"{len(spots)} patches look like cells, but form no module"
-            if len(spots) > 1
+            f"{len(candidates)} patches look like cells, but form no module"
+            if len(candidates) > 1
             else "nothing looks like a cell"
         )
         super().__init__(f"{seen}, so {NO_GRID}")
-        self.photo, self.spots = photo, spots
+        self.photo, self.candidates = photo, candidates
 
 
 def locate_cells(image: np.ndarray, kind: Kind = "auto", layout: Layout | None = None) -> Grid:
@@ -85,11 +85,15 @@ def _above_black(photo: np.ndarray) -> np.ndarray:
 
 def _found_grids(photo: np.ndarray, detections: list[Detection], kind: Kind) -> list[Grid]:
     of_all_sizes, (detections, rivals) = full_modules(detections), _with_rivals(detections)
-    found = [one for one in _modules(detections[0]) if kind == "auto" or one.layout != (1, 1)]
+    found = [module for module in _modules(detections[0]) if kind == "auto" or module.layout != (1, 1)]
     if found and found[0].seen.size >= FULL_MODULE:
-        found += [one for one in of_all_sizes if not any(one.covers(other) or other.covers(one) for other in found)]
+        found += [
+            module
+            for module in of_all_sizes
+            if not any(module.covers(other) or other.covers(module) for other in found)
+        ]
     is_cropped = kind == "auto" and _is_cropped_cell(photo, found, is_clear=detections[0].is_final)
-    if is_cropped or [one.layout for one in found] == [(1, 1)]:
+    if is_cropped or [module.layout for module in found] == [(1, 1)]:
         outline = cell_outline(photo)
         if outline is not None and _has_margin(photo, outline) and (is_cropped or _is_near(outline, found[0])):
             return [Grid(outline[None, None], tuple(rivals))]
@@ -99,22 +103,25 @@ def _found_grids(photo: np.ndarray, detections: list[Detection], kind: Kind) -> 
     if found and found[0].layout != (1, 1) and checks.shows_more(photo, found):
         rivals.append("something else glows in the photo, and no grid was found in it")
     if len(found) > 1:
-        fullest = max(found, key=lambda one: one.seen.size)
+        fullest = max(found, key=lambda module: module.seen.size)
         found = [
-            checks.with_missed_rows(one, photo, fullest.layout) if falls_short(one, fullest) else one for one in found
+            checks.with_missed_rows(module, photo, fullest.layout) if falls_short(module, fullest) else module
+            for module in found
         ]
         found = with_dead_parts(found, photo)
-    judged = (_judged(one, photo, rivals, any(falls_short(one, other) for other in found)) for one in found)
+    judged = (_judged(module, photo, rivals, any(falls_short(module, other) for other in found)) for module in found)
     grids = list(filter(None, judged))
     if not grids:
-        raise GridError(photo, detections[0].spots)
-    whole = [one for one in found if one.seen.size >= FULL_MODULE]
+        raise GridError(photo, detections[0].candidates)
+    whole = [module for module in found if module.seen.size >= FULL_MODULE]
     grids += [Grid(place.corners) for place in unlit_places(whole, photo) if checks.has_room(place, photo)]
     layouts: list[tuple[int, int]] = [grid.layout for grid in grids]
-    doubt = "its layout is unusual, so it may be a piece of a module, or hold cells of a neighbour: check the overlay"
+    warning = "its layout is unusual, so it may be a piece of a module, or hold cells of a neighbour: check the overlay"
     grids = [
-        replace(one, doubts=(*one.doubts, doubt)) if not one.partial and is_odd_one_out(one.layout, layouts) else one
-        for one in grids
+        replace(grid, warnings=(*grid.warnings, warning))
+        if not grid.partial and is_odd_one_out(grid.layout, layouts)
+        else grid
+        for grid in grids
     ]
     return sorted(grids, key=lambda grid: grid.partial)
 
@@ -141,7 +148,7 @@ def _is_sure(lattice: Lattice) -> bool:
 
 
 def _with_rivals(detections: list[Detection]) -> tuple[list[Detection], list[str]]:
-    """The detections, the chosen one first, and the doubt that another raises."""
+    """The detections, the chosen one first, and the warning that another raises."""
     best, *others = [detection for detection in detections if _modules(detection)] or detections[:1]
     for other in others:
         rival, lattice = _modules(other)[0], _modules(best)[0]
@@ -167,7 +174,9 @@ def _is_cropped_cell(photo: np.ndarray, found: list[Lattice], *, is_clear: bool)
     is_square, is_small = max(photo.shape) < _SQUARE * min(photo.shape), _is_like_a_crop(photo)
     if not found:  # it is shattered, or nearly dead
         return is_small
-    if (cells := sum(one.seen.size for one in found)) >= _MODULE or _has_margin(photo, refine(found[0], photo).outline):
+    if (cells := sum(module.seen.size for module in found)) >= _MODULE or _has_margin(
+        photo, refine(found[0], photo).outline
+    ):
         return False
     if cells == 1:
         return bool(is_square or is_small or np.prod(found[0].cell_sides) > 0.75 * photo.size)
@@ -196,18 +205,18 @@ def _judged(found: Lattice, photo: np.ndarray, rivals: list[str], is_cut_off: bo
     if 1 < found.seen.size < _MODULE and lit_sides.count(False) > 1:  # a patch of some texture
         return None
     partial = is_cut_off or lattice.layout != found.layout or any(lit_sides)
-    doubts = [*rivals, *_doubts(lattice, support), *checks.odd_lines(lattice, corners, photo)]
+    warnings = [*rivals, *_warnings(lattice, support), *checks.odd_lines(lattice, corners, photo)]
     if not all(lit_sides) and lattice.layout != (1, 1):
-        doubts.append(f"there is light beside the {lattice.layout} cells that were found: {checks.SETTLE_IT}")
+        warnings.append(f"there is light beside the {lattice.layout} cells that were found: {checks.SETTLE_IT}")
     if not partial and (usual := checks.usual_layout(lattice)):
         if checks.completed(lattice, usual, photo):
-            doubts.append(f"outer cells may be dead, if the module has {usual}: {checks.SETTLE_IT}")
+            warnings.append(f"outer cells may be dead, if the module has {usual}: {checks.SETTLE_IT}")
         else:  # the lens may have darkened its ends
             partial = min(lattice.layout) > 2 and checks.reaches_border(lattice, usual, photo)
-    return Grid(corners, tuple(doubts), partial)
+    return Grid(corners, tuple(warnings), partial)
 
 
-def _doubts(lattice: Lattice, support: float) -> Iterator[str]:
+def _warnings(lattice: Lattice, support: float) -> Iterator[str]:
     is_seen = lattice.seen > 0
     in_lit_lines = is_seen[is_seen.any(axis=1)][:, is_seen.any(axis=0)]
     if support < _LEAST_SUPPORT * is_seen.mean() or in_lit_lines.mean() < _FEW_SEEN or not lattice.is_even:
@@ -216,10 +225,11 @@ def _doubts(lattice: Lattice, support: float) -> Iterator[str]:
 
 def _given_grids(photo: np.ndarray, detections: list[Detection], layout: Layout) -> list[Grid]:
     for detection in detections:
-        whole = (checks.in_view(one, photo.shape) for one in _modules(detection))
-        if fitting := [full for one in whole if one and (full := checks.completed(one, layout, photo))]:
+        whole = (checks.in_view(module, photo.shape) for module in _modules(detection))
+        if fitting := [full for module in whole if module and (full := checks.completed(module, layout, photo))]:
             return [
-                Grid(refine(one, photo).corners, partial=any(checks.lit_sides(one, photo).values())) for one in fitting
+                Grid(refine(module, photo).corners, partial=any(checks.lit_sides(module, photo).values()))
+                for module in fitting
             ]
     found = _modules(detections[0])
     lattice = Lattice.within(found[0].outline if found else lit_outline(photo), layout)
@@ -228,5 +238,5 @@ def _given_grids(photo: np.ndarray, detections: list[Detection], layout: Layout)
     corners, support = refine(lattice, photo)
     if found and found[0].layout != (1, 1):
         return [Grid(corners, (f"the gaps suggest {found[0].layout} cells, not the given layout",))]
-    doubt = f"the gaps of {layout} cells do not show, so the module was divided evenly: check the overlay"
-    return [Grid(corners) if support > 2 * _LEAST_SUPPORT else Grid(lattice.corners, (doubt,))]
+    warning = f"the gaps of {layout} cells do not show, so the module was divided evenly: check the overlay"
+    return [Grid(corners) if support > 2 * _LEAST_SUPPORT else Grid(lattice.corners, (warning,))]

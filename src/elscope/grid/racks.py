@@ -6,8 +6,8 @@ from itertools import pairwise, product
 import cv2
 import numpy as np
 
+from elscope.grid.candidates import CellCandidates
 from elscope.grid.lattice import Lattice
-from elscope.grid.spots import Spots
 
 _SAMPLES = 48  # across a cell
 _REACH = 0.24  # of a wafer, to either side of a gap
@@ -24,8 +24,10 @@ _UNLIT, _FILL = 0.15, 0.02  # of a module's light
 FULL_SIZE, _ALIKE = 54, 1.6  # cells; how much larger a neighbour's may look at a slant
 
 
-def split_at_frames(lattice: Lattice, spots: Spots, photo: np.ndarray, scale: np.ndarray) -> list[Lattice]:
-    """One lattice for each module in it. It and its `spots` are in a copy of the photo that `scale` enlarges again."""
+def split_at_frames(
+    lattice: Lattice, candidates: CellCandidates, photo: np.ndarray, scale: np.ndarray
+) -> list[Lattice]:
+    """One lattice for each module in it. It and its `candidates` are in a copy of the photo, smaller by `scale`."""
     if lattice.seen.size < _FEWEST_CELLS:
         return [lattice]
     cuts = [_frames(lattice.scaled(scale), photo, axis) for axis in (0, 1)]
@@ -36,7 +38,7 @@ def split_at_frames(lattice: Lattice, spots: Spots, photo: np.ndarray, scale: np
         for top, bottom in pairwise([0, *cuts[1], lattice.layout.rows]):
             part = lattice.grown(0, -left, right - lattice.layout.cols).grown(1, -top, bottom - lattice.layout.rows)
             if part.seen.any():
-                parts.append(_refitted(_without_stray_row(part, photo, scale), spots))
+                parts.append(_refitted(_without_stray_row(part, photo, scale), candidates))
     return parts
 
 
@@ -58,7 +60,7 @@ def gap_widths(lattice: Lattice, photo: np.ndarray, axis: int) -> np.ndarray:
     across = np.arange(edges[0, 0] - 2 * _REACH * wafer, edges[-1, 1] + 2 * _REACH * wafer, 1 / _SAMPLES)
     along = np.linspace(other[0, 0], other[-1, 1], 12 * len(other))
     xs, ys = (along, across) if axis else (across, along)
-    flat = lattice.sheet.flatten(photo, xs, ys, outside=np.nan)
+    flat = lattice.plane.flatten(photo, xs, ys, outside=np.nan)
     # A band for each cell beside the line, so that neither a bend nor a dead cell blurs it.
     bands = np.median((flat.T if axis else flat).reshape(len(other), 12, -1)[:, 3:-3], axis=1)
     lit = np.nanpercentile(bands, 80) if np.isfinite(bands).any() else np.nan
@@ -77,16 +79,16 @@ def unlit_places(modules: list[Lattice], photo: np.ndarray) -> Iterator[Lattice]
     """Where a module gives no light between two that do. At the end of a row, it cannot be told from none."""
     for module in modules:
         for axis, edges in enumerate(module.edges):
-            extent = np.array([np.ptp(one) for one in module.edges])
+            extent = np.array([np.ptp(sides) for sides in module.edges])
             for other in (other for other in modules if other.layout == module.layout):
-                offset = module.sheet.to_plane(other.outline).mean(axis=0) - [one.mean() for one in module.edges]
+                offset = module.plane.to_plane(other.outline).mean(axis=0) - [sides.mean() for sides in module.edges]
                 if not (2 < offset[axis] / extent[axis] < 2.3 and abs(offset[1 - axis]) < 0.6):
                     continue
                 moved = edges + offset[axis] / 2
                 place = Lattice(
-                    module.sheet, (module.edges[0], moved) if axis else (moved, module.edges[1]), module.seen
+                    module.plane, (module.edges[0], moved) if axis else (moved, module.edges[1]), module.seen
                 )
-                if not any(one.covers(place) for one in modules) and _light(place, photo) < _UNLIT * _light(
+                if not any(known.covers(place) for known in modules) and _light(place, photo) < _UNLIT * _light(
                     module, photo
                 ):
                     yield place
@@ -94,21 +96,21 @@ def unlit_places(modules: list[Lattice], photo: np.ndarray) -> Iterator[Lattice]
 
 def with_dead_parts(modules: list[Lattice], photo: np.ndarray) -> list[Lattice]:
     """A module that falls short of its neighbours gets the rows that it lacks, where those are in view and dark."""
-    fullest = max(modules, key=lambda one: one.seen.size)
-    pieces = [one for one in modules if falls_short(one, fullest)]
-    done = [one for one in modules if not any(one is piece for piece in pieces)]
+    fullest = max(modules, key=lambda known: known.seen.size)
+    pieces = [known for known in modules if falls_short(known, fullest)]
+    done = [known for known in modules if not any(known is piece for piece in pieces)]
     options = []
     for piece in pieces:
         missing = np.subtract(fullest.layout, piece.layout)[::-1]
         axis, count = int(missing.argmax()), int(missing.max())
         befores = range(0, count + 1, 2) if len(fullest.edges[axis]) <= _MOST_STRINGS else (0, count)
         grown = (piece.grown(axis, before, count - before) for before in befores if missing.min() == count % 2 == 0)
-        options += [one for one in grown if _has_dead_rows(one, axis, photo)]
+        options += [known for known in grown if _has_dead_rows(known, axis, photo)]
     # A neighbour's edge could claim the same dark rows, so they go to the module that has most lit cells with them.
-    for option in sorted(options, key=lambda one: -sum(piece.seen.size for piece in pieces if one.covers(piece))):
-        if not any(_overlaps(option, one) for one in done):
+    for option in sorted(options, key=lambda known: -sum(piece.seen.size for piece in pieces if known.covers(piece))):
+        if not any(_overlaps(option, known) for known in done):
             done.append(option)
-    return done + [piece for piece in pieces if not any(one.covers(piece) for one in done)]
+    return done + [piece for piece in pieces if not any(known.covers(piece) for known in done)]
 
 
 def falls_short(lattice: Lattice, other: Lattice) -> bool:
@@ -133,7 +135,7 @@ def _has_dead_rows(lattice: Lattice, axis: int, photo: np.ndarray) -> bool:
 
 
 def _overlaps(lattice: Lattice, other: Lattice) -> bool:
-    outlines = [one.outline.astype(np.float32) for one in (lattice, other)]
+    outlines = [known.outline.astype(np.float32) for known in (lattice, other)]
     return cv2.intersectConvexConvex(outlines[0], outlines[1])[0] > 0.05 * cv2.contourArea(outlines[0])
 
 
@@ -196,15 +198,15 @@ def _without_stray_row(part: Lattice, photo: np.ndarray, scale: np.ndarray) -> L
         edges, other = lattice.edges[axis], lattice.edges[1 - axis]
         span = (edges[-2].mean(), edges[-1, 1]) if end else (edges[0, 0], edges[1].mean())
         across, along = np.linspace(*span, _SAMPLES), np.linspace(other[0, 0], other[-1, 1], 8 * len(other))
-        flat = lattice.sheet.flatten(photo, *((along, across) if axis else (across, along)))
+        flat = lattice.plane.flatten(photo, *((along, across) if axis else (across, along)))
         profile = np.percentile(flat, 75, axis=axis)
         wafers = np.ptp(span) * lattice.cell_sides[axis] / lattice.cell_sides.max()
         bands[side] = wafers * np.mean(profile < profile.max() / 2)
     return part.grown(*max(bands, key=bands.__getitem__)) if max(bands.values(), default=0) > _PLAIN_FRAME else part
 
 
-def _refitted(part: Lattice, spots: Spots) -> Lattice:
-    """Modules never stand quite in line, so each gets a sheet of its own."""
-    fitting, places = part.places_of(spots)
-    own = Lattice.of(spots[fitting], places) if len(places) >= _FEWEST_CELLS else None
+def _refitted(part: Lattice, candidates: CellCandidates) -> Lattice:
+    """Modules never stand quite in line, so each gets a plane of its own."""
+    fitting, places = part.places_of(candidates)
+    own = Lattice.of(candidates[fitting], places) if len(places) >= _FEWEST_CELLS else None
     return own if own and own.layout == part.layout else part

@@ -5,11 +5,11 @@ from itertools import compress
 
 import numpy as np
 
+from elscope.grid.candidates import CellCandidates, modules_among
 from elscope.grid.cell_map import SMALLEST_CELL, map_cells, shrunk
 from elscope.grid.checks import could_be_a_cell, holds_grids, lit_sides, shows_more, with_missed_rows
 from elscope.grid.lattice import Lattice
 from elscope.grid.racks import split_at_frames
-from elscope.grid.spots import Spots, modules_among
 
 # Long sides in pixels. A cell is in the network's range at two of the first four. The rest are for hard photos.
 _SIDES = (112, 224, 448, 896, 160, 320, 640, 1280, 1792)
@@ -34,13 +34,13 @@ class Detection:
 
     lattices: list[Lattice]  # the one that explains most comes first
     evidence: list[float]  # for each
-    spots: np.ndarray  # (N, 4, 2): all that looked like cells
+    candidates: np.ndarray  # (N, 4, 2): all that looked like cells
     is_final: bool
     is_flawed: bool  # its first lattice
 
     @property
     def score(self) -> float:
-        return sum(one for one in self.evidence if one >= SLIVER * self.evidence[0])
+        return sum(weight for weight in self.evidence if weight >= SLIVER * self.evidence[0])
 
 
 def search(photo: np.ndarray) -> list[Detection]:
@@ -63,9 +63,9 @@ def search(photo: np.ndarray) -> list[Detection]:
 def full_modules(detections: list[Detection]) -> list[Lattice]:
     """Of all sizes, since modules at different distances show at different ones. Each is there once."""
     found: list[Lattice] = []
-    for lattice in (one for detection in detections for one in detection.lattices):
+    for lattice in (known for detection in detections for known in detection.lattices):
         is_full = np.count_nonzero(lattice.seen) >= FULL_MODULE and lattice.confidence > _CLEAR_MODULE
-        if is_full and not any(one.covers(lattice) or lattice.covers(one) for one in found):
+        if is_full and not any(known.covers(lattice) or lattice.covers(known) for known in found):
             found.append(lattice)
     return found
 
@@ -90,21 +90,22 @@ def _is_one_crop(lattice: Lattice, photo: np.ndarray) -> bool:
 
 def _detect(photo: np.ndarray, side: int, stretch: float) -> Detection:
     shape = photo.shape[0], photo.shape[1] * stretch
-    height, width = (max(1, round(side * one / max(shape))) for one in shape)
+    height, width = (max(1, round(side * length / max(shape))) for length in shape)
     small = shrunk(photo, height, width)
-    spots = Spots.of(map_cells(small), small)
-    spots, lattices = spots[np.argsort(-spots.confidence)[:_MOST_SPOTS]], list[Lattice]()
-    seeds = sorted(modules_among(spots), key=lambda seed: -seed[0].areas.sum())[:_MOST_SEEDS]
+    candidates = CellCandidates.of(map_cells(small), small)
+    candidates, lattices = candidates[np.argsort(-candidates.confidence)[:_MOST_SPOTS]], list[Lattice]()
+    seeds = sorted(modules_among(candidates), key=lambda seed: -seed[0].areas.sum())[:_MOST_SEEDS]
     for seed, places in seeds:
-        is_new = 10 * len(seed) > len(seeds[0][0]) and not any(one.places_of(seed)[0].any() for one in lattices)
-        if is_new and (lattice := Lattice.around(seed, places, spots)):
-            lattices += [lattice] * (not any(one.covers(lattice) for one in lattices))
+        is_new = 10 * len(seed) > len(seeds[0][0]) and not any(known.places_of(seed)[0].any() for known in lattices)
+        lattice = Lattice.around(seed, places, candidates) if is_new else None
+        if lattice and not any(known.covers(lattice) for known in lattices):
+            lattices.append(lattice)
 
-    lattices = [one for one in (lattice.cut_to(small.shape) for lattice in lattices) if one.cell_sides.min() > 4]
+    lattices = [known for known in (lattice.cut_to(small.shape) for lattice in lattices) if known.cell_sides.min() > 4]
     factors = np.divide(photo.shape, small.shape)[::-1]
-    lattices = [part for lattice in lattices for part in split_at_frames(lattice, spots, photo, factors)]
+    lattices = [part for lattice in lattices for part in split_at_frames(lattice, candidates, photo, factors)]
     scaled = [with_missed_rows(lattice.scaled(factors), photo) for lattice in lattices]
-    is_plausible = [one.seen.size > 1 or could_be_a_cell(one, photo) for one in scaled]
+    is_plausible = [known.seen.size > 1 or could_be_a_cell(known, photo) for known in scaled]
     lattices, scaled = list(compress(lattices, is_plausible)), list(compress(scaled, is_plausible))
     flaws = [
         sum(not at_border for at_border in lit_sides(lattice, photo).values())
@@ -119,7 +120,7 @@ def _detect(photo: np.ndarray, side: int, stretch: float) -> Detection:
     return Detection(
         [scaled[n] for n in order],
         [evidence[n] for n in order],
-        spots.corners * factors,
+        candidates.corners * factors,
         is_final,
         bool(lattices and flaws[order[0]]),
     )

@@ -50,7 +50,7 @@ def is_negative(photo: np.ndarray) -> bool:
     white = 255 if photo.dtype == np.uint8 else float(small.max())
     levels = cv2.convertScaleAbs(small.astype(np.float32), alpha=255 / max(white, 1e-6))
     smoothed = (cv2.blur(levels, along) for along in ((15, 1), (1, 15)))
-    relief = np.stack([one.astype(np.float32) - cv2.medianBlur(one, 11) for one in smoothed])
+    relief = np.stack([plane.astype(np.float32) - cv2.medianBlur(plane, 11) for plane in smoothed])
     ratio = np.sum(relief.clip(0) ** 2) / (np.sum((-relief).clip(0) ** 2) + 1)
     rim, middle = np.median(np.r_[levels[0], levels[-1], levels[:, 0], levels[:, -1]]), np.median(levels)
     if rim > _PALE:  # as the dark around a module becomes

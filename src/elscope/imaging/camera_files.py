@@ -98,13 +98,15 @@ def _pictures(file: Any) -> list[Any]:
     if len(file.pages) > _MOST_PAGES:
         raise ImageError(f"the file has over {_MOST_PAGES} pages")
     pages = [
-        max([page, *(one.aspage() for one in (page.pages or [])[:_MOST_SUBIMAGES])], key=rank)
-        for page in (one.aspage() for one in file.pages)
+        max([page, *(frame.aspage() for frame in (page.pages or [])[:_MOST_SUBIMAGES])], key=rank)
+        for page in (frame.aspage() for frame in file.pages)
     ]
     best = max(pages, key=rank)
     thumbnail = min(_THUMBNAIL, max(best.imagewidth, best.imagelength) // 2)
     full = [
-        one for one in pages if not (one.is_reduced or one.is_mask) and max(one.imagewidth, one.imagelength) > thumbnail
+        page
+        for page in pages
+        if not (page.is_reduced or page.is_mask) and max(page.imagewidth, page.imagelength) > thumbnail
     ]
     return [best] if rank(best)[0] or not full else full
 

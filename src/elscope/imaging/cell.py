@@ -33,14 +33,14 @@ class Orientation:
         return -(-size // down), -(-size // across)
 
     def to_square(self, pixels: np.ndarray, size: int, *, is_mask: bool = False) -> np.ndarray:
-        one = resize(_transposed(pixels) if self.turned else pixels, *self.one_copy(size), is_mask=is_mask)
-        return np.ascontiguousarray(np.tile(one, self.copies)[:size, :size])
+        copy = resize(_transposed(pixels) if self.turned else pixels, *self.one_copy(size), is_mask=is_mask)
+        return np.ascontiguousarray(np.tile(copy, self.copies)[:size, :size])
 
     def from_square(self, square: np.ndarray) -> np.ndarray:
         """The cell's part of a network's output, turned back. Its resolution stays the network's."""
         height, width = self.one_copy(max(square.shape[-2:]))
-        one = square[..., :height, :width]
-        return np.ascontiguousarray(_transposed(one) if self.turned else one)
+        copy = square[..., :height, :width]
+        return np.ascontiguousarray(_transposed(copy) if self.turned else copy)
 
 
 def prepare(cell: np.ndarray, size: int, orientation: Orientation | None = None) -> np.ndarray:

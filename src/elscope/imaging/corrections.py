@@ -45,7 +45,7 @@ class Corrections:
             ("flat field", self.gain),
         ):
             if frame is not None and frame.shape != counts.shape:
-                sizes = (f"{one.shape[1]}x{one.shape[0]}" for one in (counts, frame))
+                sizes = (f"{pixels.shape[1]}x{pixels.shape[0]}" for pixels in (counts, frame))
                 raise ImageError("the image has {} pixels, and the {name} {}".format(*sizes, name=name))
         if dark is not None:
             counts = np.subtract(counts, dark, dtype=np.float32).clip(0)

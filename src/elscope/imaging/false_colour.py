@@ -23,7 +23,7 @@ def palette_of(rgb: np.ndarray) -> int | None:
     # A camera's tint has one hue. From red to yellow with no blue would be a rainbow's bright end, backwards.
     if np.ptp(hues, axis=0).max() < 0.4 or not (colours[:, 2] > colours[:, 0]).any():
         return None
-    distance, palette = min((np.percentile(_nearest(colours, one)[1], 90), one) for one in _RAINBOWS + _STEADY)
+    distance, palette = min((np.percentile(_nearest(colours, name)[1], 90), name) for name in _RAINBOWS + _STEADY)
     return palette if distance < _ON_PALETTE and palette in _RAINBOWS else None
 
 

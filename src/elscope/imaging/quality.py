@@ -67,7 +67,7 @@ def _steepest(pixels: np.ndarray, sigma: float) -> float:
     smooth = cv2.GaussianBlur(pixels, (0, 0), sigma)
     # Averaged along the lines, noise cancels and busbars and edges stay.
     strips = resize(smooth, smooth.shape[0], 8), resize(smooth, 8, smooth.shape[1]).T
-    return max(percentile(np.sort(np.abs(np.diff(one, axis=0)), axis=0)[-2], 50) for one in strips)
+    return max(percentile(np.sort(np.abs(np.diff(strip, axis=0)), axis=0)[-2], 50) for strip in strips)
 
 
 def _noise(pixels: np.ndarray) -> float:

@@ -30,7 +30,7 @@ class ToneCurve(NamedTuple):
             return values
         if values.dtype == np.uint8:
             return (255 * self.light).astype(np.float32)[values]
-        white = next((one for one in (1, 255) if values.max() <= one), 65535)
+        white = next((top for top in (1, 255) if values.max() <= top), 65535)
         return np.interp(values, white * _LEVELS, white * self.light).astype(np.float32)
 
 
@@ -64,5 +64,7 @@ def _of_profile(content: bytes) -> ToneCurve | None:
         ramp = ramp if profile.profile.xcolor_space.strip() == "GRAY" else ramp.convert("RGB")
         coded = ImageCms.profileToProfile(ramp, profile, ImageCms.createProfile("sRGB"), outputMode="RGB")
         light = (srgb := ToneCurve.named("srgb")).light[np.asarray(coded)[0, :, 1]]
-        return next((one for one in (LINEAR, srgb) if np.abs(one.light - light).max() < _SAME), ToneCurve("icc", light))
+        return next(
+            (known for known in (LINEAR, srgb) if np.abs(known.light - light).max() < _SAME), ToneCurve("icc", light)
+        )
     return None

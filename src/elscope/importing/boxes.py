@@ -10,6 +10,7 @@ from elscope.imaging.read import read_image
 from elscope.importing.formats import voc
 from elscope.importing.inputs import ImageIndex, Inputs, UnclearError
 from elscope.importing.source import Options
+from elscope.io.files import digest
 
 
 def read_boxed_photos(folder: Path) -> list[BoxedPhoto]:
@@ -38,3 +39,11 @@ def _read(path: Path, images: ImageIndex) -> BoxedPhoto:
     if not boxes:
         raise UnclearError("it has no <object> with a <bndbox>")
     return BoxedPhoto(image, np.array(boxes, np.float32))
+
+
+def boxed_photos_of(folder: Path | None) -> tuple[list[BoxedPhoto], str]:
+    """A detector's photos, and a hash of them and of their boxes. Without a folder there are none."""
+    photos = read_boxed_photos(folder) if folder else []
+    if folder and not photos:
+        raise ElscopeError(f"{folder} holds no Pascal VOC files. For composed modules alone, leave `boxes` out.")
+    return photos, digest(part for photo in photos for part in (photo.path, str(photo.boxes.tolist())))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from elscope.errors import ElscopeError
 from elscope.importing.names import IGNORED, tidy, words
-from elscope.io.sheets import Row
+from elscope.io.spreadsheets import Row
 
 _HEADINGS = {
     "module": "module moduleid modul modulid modulename moduleserial moduleno modulenumber panel panelid serial "

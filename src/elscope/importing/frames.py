@@ -13,16 +13,16 @@ _QUARTER_TURNS = (5, 6, 7, 8)  # the orientations that swap height and width
 
 
 def as_viewed(image: Path, shape: Shape, frame: Shape | None) -> tuple[Callable[[Drawing], np.ndarray], str]:
-    """What lays a drawing on the image as it is viewed, in `shape`. And a doubt, if there is one."""
-    orientation, doubt = _orientation(image), ""
+    """What lays a drawing on the image as it is viewed, in `shape`. And a warning, if there is one."""
+    orientation, warning = _orientation(image), ""
     is_swapped = frame == shape[::-1] != shape
     if is_swapped and orientation in _QUARTER_TURNS:
         return lambda draw: TURNS[orientation](draw(shape[::-1])), ""
     if is_swapped:
-        doubt = f"its labels are for {shape[0]}x{shape[1]} pixels, so it may have been turned since"
+        warning = f"its labels are for {shape[0]}x{shape[1]} pixels, so it may have been turned since"
     elif orientation != 1 and (orientation not in _QUARTER_TURNS or shape[0] == shape[1]):
-        doubt = "it is stored turned, and its size cannot tell which way it was labelled. It is taken as viewed"
-    return lambda draw: draw(shape), doubt
+        warning = "it is stored turned, and its size cannot tell which way it was labelled. It is taken as viewed"
+    return lambda draw: draw(shape), warning
 
 
 def _orientation(image: Path) -> int:

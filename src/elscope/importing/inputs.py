@@ -101,8 +101,12 @@ class Inputs:
 
     def json_objects(self, **fields: type) -> dict[Path, dict[str, Any]]:
         """The JSON files that hold an object with these fields."""
-        objects = {path: one for path, one in self.json_files.items() if isinstance(one, dict)}
-        return {path: one for path, one in objects.items() if all(isinstance(one.get(k), v) for k, v in fields.items())}
+        objects = {path: content for path, content in self.json_files.items() if isinstance(content, dict)}
+        return {
+            path: content
+            for path, content in objects.items()
+            if all(isinstance(content.get(k), v) for k, v in fields.items())
+        }
 
     @cached_property
     def images(self) -> ImageIndex:

@@ -8,7 +8,7 @@ from elscope.importing.columns import as_number
 from elscope.importing.inputs import Inputs
 from elscope.importing.names import GOOD, IGNORED, state_of, tidy
 from elscope.importing.source import Source
-from elscope.io.sheets import Row, read_sheets
+from elscope.io.spreadsheets import Row, read_sheets
 from elscope.io.text import read_text
 
 Value = int | tuple[int, ...]  # an index, or red, green and blue

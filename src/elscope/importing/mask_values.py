@@ -111,7 +111,7 @@ def _snapped(rgb: np.ndarray, named: np.ndarray) -> np.ndarray:
     for start, end in combinations(np.unique(named, axis=0), 2):
         along = ((shades - start) @ (end - start) / np.square(end - start).sum()).clip(0, 1)[:, None]
         error = np.linalg.norm(start + along * (end - start) - shades, axis=1)
-        start_is_background, end_is_background = (np.array_equal(one, background) for one in (start, end))
+        start_is_background, end_is_background = (np.array_equal(colour, background) for colour in (start, end))
         error += 0 if start_is_background or end_is_background else _BLEND / 2
         error[(shades == start).all(axis=1) | (shades == end).all(axis=1)] = -1
         cut = 0.5 - 0.25 * start_is_background + 0.25 * end_is_background  # so that a faint line stays a line

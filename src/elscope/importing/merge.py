@@ -12,11 +12,12 @@ import pandas as pd
 
 from elscope.data import elpv
 from elscope.data.duplicates import Fingerprint
-from elscope.data.manifest import SPLITS, Description, Manifest, classes_field, classes_in
+from elscope.data.manifest import SPLITS, Manifest, classes_field, classes_in
 from elscope.data.masks import renumbered, store_mask
 from elscope.imaging.read import read_image, read_mask
 from elscope.importing.scan import ImportedCell, Scan
 from elscope.importing.splitting import copies_among, with_splits
+from elscope.io.description import Description
 from elscope.io.threads import on_all_cores
 
 Row = dict[str, Any]
@@ -38,7 +39,7 @@ def merge(dataset: Manifest, scan: Scan, *, official_split: bool, store: bool = 
     description = _described(dataset.description, scan, official_split)
     rows: list[Row] = dataset.rows.to_dict("records")
     prints = on_all_cores(lambda path: Fingerprint.of(read_image(path)), dataset.paths())
-    held, files = {one.pixels: row for one, row in zip(prints, rows, strict=True)}, {}
+    held, files = {fingerprint.pixels: row for fingerprint, row in zip(prints, rows, strict=True)}, {}
 
     for cell in _distinct(scan, merged):
         new = dict(cell.row)
@@ -87,19 +88,19 @@ def _distinct(scan: Scan, merged: Merged) -> list[ImportedCell]:
         first = firsts.setdefault(cell.fingerprint.pixels, cell)
         if first is cell:
             continue
-        one, other = first.row, cell.row
-        merged.duplicates.append(f"{other['name']} = {one['name']}")
-        if "label" in one and "label" in other:
-            if (one["label"], one["classes"]) != (other["label"], other["classes"]):
+        earlier, other = first.row, cell.row
+        merged.duplicates.append(f"{other['name']} = {earlier['name']}")
+        if "label" in earlier and "label" in other:
+            if (earlier["label"], earlier["classes"]) != (other["label"], other["classes"]):
                 merged.duplicates[-1] += " (labelled differently: the defects of both count)"
-            classes = classes_in(one["classes"]) + classes_in(other["classes"])
-            one["label"] = max(one["label"], other["label"])
-            one["classes"] = classes_field(classes) if classes or not one["label"] else ""
-        if one.get("mask") and other.get("mask"):
-            masks = [read_mask(scan.scratch / row["mask"]) for row in (one, other)]
-            one["mask"] = store_mask(np.where(masks[0] > 0, *masks), scan.scratch)
-        one["split"] = max(one["split"], other["split"], key=("", *SPLITS).index)
-        one.update({key: value for key, value in other.items() if one.get(key, "") == ""})
+            classes = classes_in(earlier["classes"]) + classes_in(other["classes"])
+            earlier["label"] = max(earlier["label"], other["label"])
+            earlier["classes"] = classes_field(classes) if classes or not earlier["label"] else ""
+        if earlier.get("mask") and other.get("mask"):
+            masks = [read_mask(scan.scratch / row["mask"]) for row in (earlier, other)]
+            earlier["mask"] = store_mask(np.where(masks[0] > 0, *masks), scan.scratch)
+        earlier["split"] = max(earlier["split"], other["split"], key=("", *SPLITS).index)
+        earlier.update({key: value for key, value in other.items() if earlier.get(key, "") == ""})
     return list(firsts.values())
 
 

@@ -79,4 +79,5 @@ def _known() -> str:
 
 
 def _listed(paths: list[Path]) -> str:
-    return ", ".join(map(str, paths[:_NAMED])) + f" and {len(paths) - _NAMED} more" * (len(paths) > _NAMED)
+    named = ", ".join(map(str, paths[:_NAMED]))
+    return f"{named} and {len(paths) - _NAMED} more" if len(paths) > _NAMED else named

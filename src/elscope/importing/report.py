@@ -65,17 +65,17 @@ class ImportReport(BaseModel):
 
 def _about_copies(merged: Merged) -> Iterator[str]:
     if merged.duplicates:
-        more = ", ..." * (len(merged.duplicates) > _SHOWN)
+        more = ", ..." if len(merged.duplicates) > _SHOWN else ""
         yield f"{len(merged.duplicates)} duplicates are kept only once: {', '.join(merged.duplicates[:_SHOWN])}{more}"
     if merged.copies:
         yield f"{merged.copies} images are augmented copies of others, and share their split"
 
 
-def _are_alike(one: str, other: str) -> bool:
+def _are_alike(first: str, other: str) -> bool:
     """As a typo makes them. class_1 and class_2 are not."""
-    letters = ["".join(words(name)) for name in (one, other)]
+    letters = ["".join(words(name)) for name in (first, other)]
     same_digits = len({"".join(filter(str.isdigit, name)) for name in letters}) == 1
-    return same_digits and SequenceMatcher(None, letters[0], letters[1]).ratio() >= (0.75 if one == GOOD else 0.8)
+    return same_digits and SequenceMatcher(None, letters[0], letters[1]).ratio() >= (0.75 if first == GOOD else 0.8)
 
 
 def _about_fitness(dataset: Manifest) -> Iterator[str]:
@@ -100,9 +100,9 @@ def _about_fitness(dataset: Manifest) -> Iterator[str]:
         yield f"every cell has {' and '.join(everywhere)}. If that is no defect, use --map NAME=good or NAME=ignore"
     if not rows["label"][rows["split"] == "val"].notna().any():
         yield "no labelled cell is left for val: label cells of at least three modules"
-    for one, other in combinations([GOOD, *dataset.description.classes], 2):
-        if _are_alike(one, other):
-            yield f"{one!r} and {other!r} are two classes. If they are one, join them with --map."
+    for first, other in combinations([GOOD, *dataset.description.classes], 2):
+        if _are_alike(first, other):
+            yield f"{first!r} and {other!r} are two classes. If they are one, join them with --map."
     for name in dataset.description.classes:
         present = set(rows["split"][rows["classes"].map(lambda field, name=name: name in classes_in(field))])
         if absent := [split for split in SPLITS if split not in present]:

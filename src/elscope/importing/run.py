@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from elscope.data.datasets import change_dataset, open_dataset
-from elscope.data.manifest import Description, Manifest
+from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
 from elscope.importing.archives import unpack
 from elscope.importing.contact_sheets import draw_contact_sheets
@@ -17,6 +17,7 @@ from elscope.importing.report import ImportReport
 from elscope.importing.reviewed import write_reviewed_cells
 from elscope.importing.scan import Scan, Scanner
 from elscope.importing.source import Options
+from elscope.io.description import Description
 from elscope.reporting.findings import BATCH_FILE
 from elscope.reporting.review import REVIEW_FILE
 

@@ -107,11 +107,12 @@ class Scanner:
         if len(grids) > 1 or grids[0].layout != (1, 1):
             name = self.inputs.name_of(item.path).with_suffix("")
             for number, grid in enumerate(grids, 1):
-                yield from self._cells_of(item, photo, grid, name.with_name(name.name + f"-{number}" * (number > 1)))
+                numbered = name.with_name(f"{name.name}-{number}") if number > 1 else name
+                yield from self._cells_of(item, photo, grid, numbered)
 
     def _cells_of(self, item: Item, photo: np.ndarray, grid: Grid, name: PurePosixPath) -> Iterator[ImportedCell]:
         crops = cut_cells(photo, grid)
-        self.source.warnings += [f"{item.path}: {doubt}" for doubt in grid.doubts]
+        self.source.warnings += [f"{item.path}: {warning}" for warning in grid.warnings]
         if dark := len(crops.cells) - len(crops.lit()):
             self.source.warnings.append(
                 f"{item.path}: {dark} dark cells are left out; inspection needs no model for them"
@@ -149,9 +150,9 @@ class Scanner:
         regions = self._regions(item)
         if regions is None:
             return {}
-        lay, doubt = as_viewed(item.path, shape, item.frame)
-        if doubt and regions:
-            self.source.warnings.append(f"{item.path}: {doubt}. Look at it with `data check --pictures`.")
+        lay, warning = as_viewed(item.path, shape, item.frame)
+        if warning and regions:
+            self.source.warnings.append(f"{item.path}: {warning}. Look at it with `data check --pictures`.")
         layers = [(self._class_of(region), lay(region.draw)) for region in regions]
         mask = np.zeros(shape, np.uint8)
         # Large regions first, so that a crack within a dark area stays visible.

@@ -6,41 +6,44 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
+_STORED_AS = "cue_weights"  # the key of `feature_weights` in model.json
 _AREA_FLOOR = 1e-4  # keeps the logarithm of "no defect" finite
 
 
 class Evidence(NamedTuple):
     logit: float  # the network's own
     areas: Mapping[str, float]  # the share of the cell that each class covers
-    cues: Mapping[str, float] = {}  # what the heads add, by name
+    features: Mapping[str, float] = {}  # what the heads add, by name
 
 
 class Calibration(BaseModel):
     """A logistic model of the evidence."""
 
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
     intercept: float = 0
     logit_weight: float = 1
     area_weights: dict[str, float] = {}
-    cue_weights: dict[str, float] = {}
+    feature_weights: dict[str, float] = Field(default={}, validation_alias=_STORED_AS, serialization_alias=_STORED_AS)
     threshold: float = 0.5
 
     def log_odds(self, evidence: Evidence) -> float:
         shown = sum(weight * area_evidence(evidence.areas[name]) for name, weight in self.area_weights.items())
-        added = sum(weight * evidence.cues[name] for name, weight in self.cue_weights.items())
+        added = sum(weight * evidence.features[name] for name, weight in self.feature_weights.items())
         return self.intercept + self.logit_weight * evidence.logit + shown + added
 
     def probability(self, evidence: Evidence) -> float:
         return float(sigmoid(self.log_odds(evidence)))
 
     def scaled(self, factor: float, shift: float, more: Mapping[str, float] = {}) -> "Calibration":
-        """Its log-odds times `factor`, plus `shift` and `more` cues with these weights."""
+        """Its log-odds times `factor`, plus `shift` and `more` features with these weights."""
         return Calibration(
             intercept=factor * self.intercept + shift,
             logit_weight=factor * self.logit_weight,
             area_weights={name: factor * weight for name, weight in self.area_weights.items()},
-            cue_weights={name: factor * weight for name, weight in self.cue_weights.items()} | dict(more),
+            feature_weights={name: factor * weight for name, weight in self.feature_weights.items()} | dict(more),
             threshold=self.threshold,
         )
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import ClassVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
 from elscope.errors import ElscopeError
 from elscope.inference.calibration import Calibration
@@ -32,6 +32,8 @@ class Champion(BaseModel):
 class Champions(Stored):
     """Replaced in one step after the folders that it names are complete, so it is never half true."""
 
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
     NEWEST_FORMAT: ClassVar[int] = 2
     format: int = 2
 
@@ -40,7 +42,7 @@ class Champions(Stored):
     # Format 1 has these, fitted for the pair. Without them each model goes by its own.
     thresholds: dict[str, float] | None = None
     calibration: Calibration | None = None
-    familiarity: DriftModel | None = None
+    drift: DriftModel | None = Field(default=None, validation_alias="familiarity", serialization_alias="familiarity")
     # Those below float32 that were tried, and whether each kept the val score.
     precisions: dict[str, bool] | None = None
     full_precision: bool = False  # where a file has no `precisions`: true unless bfloat16 kept it
@@ -57,18 +59,27 @@ class Champions(Stored):
         return "smoke" in (self.classifier.profile, self.segmenter.profile)
 
     @classmethod
+    def of_one(cls, folder: str, precisions: dict[str, bool]) -> "Champions":
+        """For a model that is no champion yet."""
+        both = Champion(version=folder, folder=folder, profile="")
+        return cls(classifier=both, segmenter=both, precisions=precisions)
+
+    @classmethod
     def of(cls, models: Path) -> "Champions":
-        if not (models / INDEX_FILE).is_file():
+        if (index := models / INDEX_FILE).is_symlink() and not index.exists():
+            raise ElscopeError(f"{index} is a link to a file that is not here. Run `dvc pull`, or copy the files.")
+        if not index.is_file():
             raise ElscopeError(
                 f"There is no champion in {models.resolve()} yet. Run `dvc repro` (or `make repro`) to train "
                 "one, `dvc pull` to fetch one, or name another folder with --models."
             )
-        return cls.read(models / INDEX_FILE)
+        return cls.read(index)
 
 
 def models_folder(given: Path | str | None = None) -> Path:
     """The given folder; else ./models if it holds any model, even without its index; else the starter's."""
     if given is not None:
         return Path(given)
-    holds_models = (_DEFAULT_FOLDER / INDEX_FILE).exists() or any(_DEFAULT_FOLDER.glob(f"*/{ONNX_FILE}"))
+    index = _DEFAULT_FOLDER / INDEX_FILE  # as a link into a DVC cache that is not here, it still means champions
+    holds_models = index.exists() or index.is_symlink() or any(_DEFAULT_FOLDER.glob(f"*/{ONNX_FILE}"))
     return _DEFAULT_FOLDER if holds_models else STARTER_FOLDER

@@ -63,15 +63,15 @@ class Disparity:
         return (self.otsu | self.adaptive) & self.judged
 
 
-def ssim_map(one: np.ndarray, other: np.ndarray, window: int) -> np.ndarray:
+def ssim_map(first: np.ndarray, other: np.ndarray, window: int) -> np.ndarray:
     """Structural similarity (Wang et al. 2004) of images from 0 to 1, in Gaussian windows."""
 
     def mean(values: np.ndarray) -> np.ndarray:
         return cv2.GaussianBlur(values, (window, window), ssim_sigma(window))
 
-    mean_one, mean_other = mean(one), mean(other)
+    mean_one, mean_other = mean(first), mean(other)
     product, squares = mean_one * mean_other, mean_one**2 + mean_other**2
-    covariance, variances = mean(one * other) - product, mean(one**2 + other**2) - squares
+    covariance, variances = mean(first * other) - product, mean(first**2 + other**2) - squares
     return (
         (2 * product + SSIM_K1**2) * (2 * covariance + SSIM_K2**2) / ((squares + SSIM_K1**2) * (variances + SSIM_K2**2))
     )

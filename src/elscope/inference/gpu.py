@@ -8,13 +8,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 CUDA = "CUDAExecutionProvider"
 
 _DEVICES = ("/dev/nvidiactl", "/dev/dxg")  # the second is WSL2's
-# An ONNX model that passes one number through. Only a session shows whether CUDA's libraries load.
-_IDENTITY = bytes.fromhex(
-    "0808 3a37 0a10 0a0178 120179 2208 4964656e74697479 120167"
-    "5a0f 0a0178 120a 0a08 0801 1204 0a02 0801 620f 0a0179 120a 0a08 0801 1204 0a02 0801 4202 100d"
+# An ONNX model of one convolution. Only running one shows whether CUDA's libraries and cuDNN load.
+_CONVOLUTION = bytes.fromhex(
+    "08083a4e0a0f0a01780a01781201792204436f6e761201675a1b0a017812160a14080112100a0208010a0208"
+    "010a0208010a020801621b0a017912160a14080112100a0208010a0208010a0208010a02080142040a00100d"
 )
 
 
@@ -46,7 +48,9 @@ def gpu_problem() -> Problem | None:
         return Problem("this ONNX Runtime is the CPU build: replace it with elscope's `gpu` extra")
     with suppress(Exception):  # its errors have no common class
         onnxruntime.preload_dlls()  # finds the CUDA libraries that pip has installed
-        if CUDA in onnxruntime.InferenceSession(_IDENTITY, providers=[CUDA, "CPUExecutionProvider"]).get_providers():
+        session = onnxruntime.InferenceSession(_CONVOLUTION, providers=[CUDA, "CPUExecutionProvider"])
+        session.run(None, {"x": np.ones((1, 1, 1, 1), np.float32)})
+        if CUDA in session.get_providers():
             return None
     driver = "{}.{}".format(*driver_version() or (0, 0))
     return Problem(f"ONNX Runtime could not load CUDA, and the driver supports CUDA up to {driver}", is_fault=True)

@@ -44,8 +44,8 @@ class Grader:
         chosen = heads and (heads.thorough if self.is_thorough else heads.quick)
         if self.is_thorough and not chosen:
             raise ElscopeError(
-                f"{model.folder} has no head on DINOv2's features, which --thorough needs. The starter has one, "
-                "and so have the models that `elscope adapt` makes."
+                f"{model.folder} has no head on DINOv2's features, which --thorough needs. A champion gets one when "
+                "it is promoted, unless promotion.thorough is off or DINOv2 cannot be fetched."
             )
         self.calibrations = chosen or Calibrations(alone=own, in_module=own)
         self._has_heads = heads is not None
@@ -56,22 +56,22 @@ class Grader:
     def observe(
         self, found: Prediction, areas: dict[str, float], cell: np.ndarray, orientation: Orientation
     ) -> Observation:
-        if not self._has_heads or found.patches is None:
-            return Observation(Evidence(float(found.logits[0]), areas))
+        if found.patches is None:
+            return Observation(Evidence(found.logit, areas))
         patches: dict[Encoder, np.ndarray] = {"network": found.patches}
         if self._dinov2:
             patches["dinov2"] = of_one_copy(self._dinov2(cell, orientation), orientation)
-        summaries = {encoder: pooled(one) for encoder, one in patches.items()}
-        cues = {
+        summaries = {encoder: pooled(features_of_cell) for encoder, features_of_cell in patches.items()}
+        features = {
             name: float(probe(summaries[probe.encoder]))
             for name, probe in self._probes.items()
             if probe.encoder in summaries
         }
         maps = {encoder: memory_distances(patches[encoder], memory) for encoder, memory in self._memories.items()}
-        cues |= {memory_cue(encoder): peak(distances) for encoder, distances in maps.items()}
-        weights = self.calibrations.alone.cue_weights
-        unlikeness = maps[max(maps, key=lambda encoder: weights.get(memory_cue(encoder), 0))] if maps else None
-        return Observation(Evidence(float(found.logits[0]), areas, cues), patches, unlikeness)
+        features |= {memory_feature(encoder): peak(distances) for encoder, distances in maps.items()}
+        weights = self.calibrations.alone.feature_weights
+        unlikeness = maps[max(maps, key=lambda encoder: weights.get(memory_feature(encoder), 0))] if maps else None
+        return Observation(Evidence(found.logit, areas, features), patches, unlikeness)
 
     def log_odds(self, cells: Sequence[Observation], brightness: Sequence[float]) -> list[float]:
         """For the lit cells of one module, or for one cell."""
@@ -88,19 +88,22 @@ class Grader:
 
 def with_neighbours(cells: Sequence[Observation], brightness: Sequence[float]) -> list[Evidence]:
     """Each cell's evidence, with what the module adds. `brightness` is against its median cell."""
-    cues = [{DIMNESS: float(-np.log(np.clip(share, 1 / np.e, 1)))} for share in brightness]
+    features = [{DIMNESS: float(-np.log(np.clip(share, 1 / np.e, 1)))} for share in brightness]
     for encoder in cells[0].patches:
         maps = neighbour_distances([cell.patches[encoder] for cell in cells], [cell.evidence.logit for cell in cells])
-        for own, distances in zip(cues, maps, strict=True):
-            own[neighbours_cue(encoder)] = peak(distances)
-    return [cell.evidence._replace(cues={**cell.evidence.cues, **own}) for cell, own in zip(cells, cues, strict=True)]
+        for own, distances in zip(features, maps, strict=True):
+            own[neighbours_feature(encoder)] = peak(distances)
+    return [
+        cell.evidence._replace(features={**cell.evidence.features, **own})
+        for cell, own in zip(cells, features, strict=True)
+    ]
 
 
-def neighbours_cue(encoder: Encoder) -> str:
+def neighbours_feature(encoder: Encoder) -> str:
     return f"{encoder}_neighbours"
 
 
-def memory_cue(encoder: Encoder) -> str:
+def memory_feature(encoder: Encoder) -> str:
     return f"{encoder}_memory"
 
 

@@ -35,7 +35,7 @@ class Calibrations(BaseModel):
 
 
 class Heads(BaseModel):
-    probes: dict[str, Probe]  # by the name of the cue that each gives
+    probes: dict[str, Probe]  # by the name of the feature that each gives
     quick: Calibrations | None  # None where the model was adapted with --thorough, and so always is that
     thorough: Calibrations | None
     memories: list[Encoder] = []

@@ -11,7 +11,7 @@ from elscope.imaging.read import read_image
 from elscope.inference.calibration import sigmoid
 from elscope.inference.model import INT8_FILE, Model
 from elscope.inference.patches import unit
-from elscope.inference.runtimes import FULL_PRECISION, int8_precisions
+from elscope.inference.runtimes import FULL_PRECISION, int8_precisions, runs_on_openvino
 from elscope.io.packaged import EXAMPLE
 
 _TOLERANCE = 0.05  # of a cell's probability
@@ -38,7 +38,7 @@ def patches_agree(found: np.ndarray, wanted: np.ndarray) -> bool:
 
 def _in_int8(folder: Path, checked: dict[str, bool]) -> Model | None:
     """The layers that stay floats may be in the machine's own precision, or in float32."""
-    if not (names := list(int8_precisions())):
+    if not (runs_on_openvino() and (names := list(int8_precisions()))):
         return None
     if checked.get(names[0]):
         return Model(folder, int8=True)
@@ -53,11 +53,14 @@ def _agree(quick: Model, exact: Model) -> bool:
     for cell in (part for band in np.array_split(photo, 4)[1:3] for part in np.array_split(band, 6, axis=1)[1:5]):
         prepared = prepare(cell, exact.spec.size)
         ours, theirs = quick.outputs(prepared), exact.outputs(prepared)
-        if not all(map(patches_agree, ours[2:], theirs[2:])):
+        if not all(map(_output_agrees, range(len(ours)), ours, theirs)):
             return False
-        for found, wanted in zip(ours[:2], theirs[:2], strict=True):
-            if found.ndim == 1 and not np.abs(sigmoid(found) - sigmoid(wanted)).max() < _TOLERANCE:
-                return False
-            if found.ndim > 1 and np.mean(found.argmax(axis=0) != wanted.argmax(axis=0)) > _MOVED_PIXELS:
-                return False
     return True
+
+
+def _output_agrees(position: int, found: np.ndarray, wanted: np.ndarray) -> bool:
+    if found.ndim == 1:
+        return bool(np.abs(sigmoid(found) - sigmoid(wanted)).max() < _TOLERANCE)
+    if position == 0:
+        return bool(np.mean(found.argmax(axis=0) != wanted.argmax(axis=0)) <= _MOVED_PIXELS)
+    return patches_agree(found, wanted)

@@ -32,6 +32,11 @@ class Prediction:
     features: dict[str, np.ndarray] = field(default_factory=dict)  # where each is, such as the busbars
     patches: np.ndarray | None = None  # the encoder's features, of the upright cell
 
+    @property
+    def logit(self) -> float:
+        """Of being defective. A segmenter without a cell head has no view on that."""
+        return float(self.logits[0]) if len(self.logits) else 0.0
+
     def priors(self, classifier: "Prediction | None") -> list[float]:
         """What the view of the whole cell adds to the log-odds of each class's components.
 
@@ -62,7 +67,7 @@ def predict(
         prepared = prepared[:height, :width]
     first, *others = model.outputs(prepared)
     if spec.task == "classifier":
-        return Prediction(spec, first)
+        return Prediction(spec, first, patches=of_one_copy(others[0], orientation) if others else None)
     by_class, features = np.split(orientation.from_square(first[1:]), [len(spec.classes)])
     defect = by_class.sum(axis=0)
     if blind is not None:
@@ -108,4 +113,4 @@ def disparity_of(autoencoder: Model, cell: np.ndarray, orientation: Orientation 
 
 
 def _prior(of_cell: Prediction) -> float:
-    return min(max(float(of_cell.logits[0]), -_STRONGEST_PRIOR), _STRONGEST_PRIOR)
+    return min(max(of_cell.logit, -_STRONGEST_PRIOR), _STRONGEST_PRIOR)

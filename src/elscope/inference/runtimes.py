@@ -47,12 +47,14 @@ def load_runtime(path: Network, size: int, *, full_precision: bool) -> Runtime:
     raise ElscopeError(f"ELSCOPE_RUNTIME is {name!r}: it takes openvino, or onnxruntime once that is installed")
 
 
+def runs_on_openvino() -> bool:
+    name = os.environ.get("ELSCOPE_RUNTIME")
+    return name == "openvino" if name else gpu_problem() is not None
+
+
 def int8_precisions() -> dict[str, bool]:
-    """The names of this machine's ways to run a quantised network, fastest first, and whether its floats are full."""
-    on_openvino = os.environ.get("ELSCOPE_RUNTIME") == "openvino" or not (
-        os.environ.get("ELSCOPE_RUNTIME") or gpu_problem() is None
-    )
-    if not (on_openvino and platform.machine().lower() in ("x86_64", "amd64")):  # elsewhere int8 is only simulated
+    """The names of this CPU's ways to run a quantised network, fastest first, and whether its floats are full."""
+    if platform.machine().lower() not in ("x86_64", "amd64"):  # elsewhere int8 is only simulated
         return {}
     native = _openvino().get_property("CPU", "INFERENCE_PRECISION_HINT").get_type_name()
     return {f"int8+{native}": False, f"int8+{FULL_PRECISION}": True}

@@ -32,7 +32,7 @@ class Cells:
         squares = np.array([resize(cell, SIDE, SIDE) for cell in inspection.crops.cells])
         levels = np.percentile(squares[:, ::4, ::4], 75, axis=(1, 2), keepdims=True).astype(np.float32)
         cracks = [
-            resize((one.mask == crack).view(np.uint8), SIDE, SIDE, is_mask=True) for one in inspection.segmentations
+            resize((found.mask == crack).view(np.uint8), SIDE, SIDE, is_mask=True) for found in inspection.segmentations
         ]
         shape = inspection.result.rows, inspection.result.cols
         light = np.log(squares / levels.clip(1e-6) + 0.05)
@@ -44,7 +44,8 @@ class Cells:
 
     def turned(self, turns: int) -> "Cells":
         pictures = (
-            np.ascontiguousarray(np.rot90(np.rot90(one, turns), turns, (2, 3))) for one in (self.light, self.cracks)
+            np.ascontiguousarray(np.rot90(np.rot90(planes, turns), turns, (2, 3)))
+            for planes in (self.light, self.cracks)
         )
         return Cells(next(pictures), next(pictures), np.rot90(self.brightness, turns))
 
@@ -52,13 +53,15 @@ class Cells:
 def aligned(earlier: Cells, later: Cells) -> tuple[Cells, int]:
     """The earlier cells as the later photo would show them, and by how many quarter turns."""
     options = {
-        turns: one for turns in range(4) if (one := earlier.turned(turns)).brightness.shape == later.brightness.shape
+        turns: planes
+        for turns in range(4)
+        if (planes := earlier.turned(turns)).brightness.shape == later.brightness.shape
     }
     if not options:
-        layouts = ("{}x{}".format(*one.brightness.shape) for one in (earlier, later))
+        layouts = ("{}x{}".format(*view.brightness.shape) for view in (earlier, later))
         raise ImageError("the photos are not of one module: they have {} and {} cells".format(*layouts))
     wanted = _grain(later)
-    likeness = {turns: _likeness(_grain(one), wanted) for turns, one in options.items()}
+    likeness = {turns: _likeness(_grain(view), wanted) for turns, view in options.items()}
     turns = max(likeness, key=likeness.__getitem__)
     if likeness[turns] < (_SAME if len(wanted) >= _FEW else _ALIKE):
         raise ImageError("the photos are not of one module: the grain of their cells differs")
@@ -78,7 +81,7 @@ def aligned(earlier: Cells, later: Cells) -> tuple[Cells, int]:
 def _grain(cells: Cells) -> np.ndarray:
     """For each cell, a unit vector of what it has of its own: without shading, and without straight lines."""
     small = np.array([resize(light, _GRAIN_SIDE, _GRAIN_SIDE) for light in cells.light.reshape(-1, SIDE, SIDE)])
-    grain = np.array([cv2.GaussianBlur(one, (0, 0), 0.8) - cv2.GaussianBlur(one, (0, 0), 4) for one in small])[
+    grain = np.array([cv2.GaussianBlur(cell, (0, 0), 0.8) - cv2.GaussianBlur(cell, (0, 0), 4) for cell in small])[
         :, 4:-4, 4:-4
     ]
     if len(grain) > 3:
@@ -90,8 +93,8 @@ def _grain(cells: Cells) -> np.ndarray:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-6)
 
 
-def _likeness(one: np.ndarray, other: np.ndarray) -> float:
-    pairs = one @ other.T
+def _likeness(first: np.ndarray, other: np.ndarray) -> float:
+    pairs = first @ other.T
     if len(pairs) < _FEW:
         return float(np.median(np.diag(pairs)))
     return float((np.diag(pairs)[:, None] > pairs).sum() / (pairs.size - len(pairs)))
@@ -100,9 +103,9 @@ def _likeness(one: np.ndarray, other: np.ndarray) -> float:
 def _warp(moving: np.ndarray, fixed: np.ndarray) -> np.ndarray:
     """The grid has placed a cell to a few pixels. Where this finds no better place, it stays."""
     warp = np.eye(2, 3, dtype=np.float32)
-    halves = (resize(one, SIDE // 2, SIDE // 2) for one in (fixed, moving))
-    edges = [np.tanh(8 * (one - cv2.blur(one, (11, 11)))) for one in halves]
-    shift, _ = cv2.phaseCorrelate(*(cv2.GaussianBlur(one, (0, 0), 1) for one in edges))
+    halves = (resize(picture, SIDE // 2, SIDE // 2) for picture in (fixed, moving))
+    edges = [np.tanh(8 * (picture - cv2.blur(picture, (11, 11)))) for picture in halves]
+    shift, _ = cv2.phaseCorrelate(*(cv2.GaussianBlur(picture, (0, 0), 1) for picture in edges))
     start = np.c_[np.eye(2), np.clip(shift, -SIDE / 16, SIDE / 16)].astype(np.float32)
     try:
         _, found = cv2.findTransformECC(edges[0], edges[1], start, cv2.MOTION_AFFINE, (3, 25, 1e-3))

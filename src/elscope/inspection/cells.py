@@ -1,5 +1,6 @@
 """What the models find in the cut cells of one module."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from elscope.errors import ElscopeError
 from elscope.grid import Grid
 from elscope.grid.crops import Crops
-from elscope.imaging.cell import percentile, resize
+from elscope.imaging.cell import Orientation, percentile, resize
 from elscope.inference.calibration import Evidence, sigmoid
 from elscope.inference.champions import Champions
 from elscope.inference.grader import Grader, Observation, shows_damage
@@ -35,8 +36,10 @@ _OUTLINED = 0.75  # of the way from a cell's median distance to its largest
 
 def reported_classes(classifier: ModelSpec, segmenter: ModelSpec) -> list[str]:
     """A dark cell is inactive, whatever classes the segmenter knows."""
-    is_adapted = bool(classifier.heads and classifier.heads.memories)
-    return list(dict.fromkeys([*segmenter.classes, INACTIVE, *[UNUSUAL] * is_adapted]))
+    classes = list(dict.fromkeys([*segmenter.classes, INACTIVE]))
+    if classifier.is_adapted and UNUSUAL not in classes:
+        classes.append(UNUSUAL)
+    return classes
 
 
 def has_black_lines(cells: list[Cell], found: list[Segmentation], crops: Crops, classes: list[str]) -> bool:
@@ -69,6 +72,7 @@ class CellModels:
     grader: Grader
     autoencoder: Model | None
     settings: Settings
+    predict: Callable[[Model, np.ndarray, Orientation, np.ndarray | None], Prediction] = predict
 
     def __post_init__(self) -> None:
         if self.autoencoder and self.autoencoder.spec.task != "autoencoder":
@@ -87,7 +91,7 @@ class CellModels:
         """Dark cells skip the networks: normalising their exposure would only show noise."""
         lit = crops.lit(self.settings.dark_below)
         examined = on_all_cores(lambda index: self.examine(crops.cells[index], crops), lit)
-        log_odds = self.grader.log_odds([one.observation for one in examined], crops.brightness[lit].tolist())
+        log_odds = self.grader.log_odds([cell.observation for cell in examined], crops.brightness[lit].tolist())
         judged = dict(zip(lit, zip(examined, sigmoid(log_odds).tolist(), strict=True), strict=True))
         outcomes = [
             self._cell(index, grid, crops, *judged.get(index, (None, 1.0))) for index in range(len(crops.cells))
@@ -95,17 +99,17 @@ class CellModels:
         return [cell for cell, _ in outcomes], [found for _, found in outcomes]
 
     def examine(self, pixels: np.ndarray, crops: Crops) -> Examined:
-        of_cell, found = predict(self.classifier, pixels, crops.orientation, crops.chamfers), None
-        if self.segmenter is self.classifier:
-            found = segment(of_cell, self.champions.thresholds)
-        elif not self._is_cleared(float(of_cell.logits[0])):
-            of_pixels = predict(self.segmenter, pixels, crops.orientation, crops.chamfers)
-            found = segment(of_pixels, self.champions.thresholds, of_cell if self.champions.thresholds else None)
-        if self.champions.calibration or self.segmenter is self.classifier:  # which was fitted on the segmenter's masks
-            areas = (found or self._uniform(None)).areas
-        else:
-            areas = segment(of_cell).areas if self.classifier.spec.cell_head else {}
-        observation = self.grader.observe(of_cell, areas, pixels, crops.orientation)
+        thresholds = self.champions.thresholds
+        of_cell = self.predict(self.classifier, pixels, crops.orientation, crops.chamfers)
+        found = segment(of_cell, thresholds) if of_cell.spec.task == "segmenter" else None
+        observation = self.grader.observe(of_cell, found.areas if found else {}, pixels, crops.orientation)
+        if self.segmenter is not self.classifier:
+            found = None
+            if not self._is_cleared(observation.evidence):
+                of_pixels = self.predict(self.segmenter, pixels, crops.orientation, crops.chamfers)
+                found = segment(of_pixels, thresholds, of_cell if thresholds else None)
+        if self.champions.calibration:  # an earlier release fitted that on the segmenter's masks
+            observation = Observation(Evidence(of_cell.logit, (found or self._uniform(None)).areas))
         return Examined(of_cell, found, observation, self._crack_length(found, pixels.shape) if found else 0)
 
     def _cell(
@@ -131,7 +135,7 @@ class CellModels:
             dark=examined is None,
             segmented=examined is None or examined.segmentation is not None,
         )
-        if len(self.classifier.spec.as_classifier.classes) > 1:
+        if self.classifier.spec.grades_cells and len(self.classifier.spec.as_classifier.classes) > 1:
             probabilities, classes = classes_of(examined.prediction, probability) if examined else ({}, [])
             cell.classes = classes if cell.defective else []
             cell.class_probabilities = {name: round(value, 6) for name, value in probabilities.items()}
@@ -147,13 +151,16 @@ class CellModels:
         mask = np.where(is_unusual & (found.mask == 0), self.classes.index(UNUSUAL) + 1, found.mask).astype(np.uint8)
         return replace(found, mask=mask, areas=area_fractions(mask, self.classes))
 
-    def _is_cleared(self, logit: float) -> bool:
+    def _is_cleared(self, evidence: Evidence) -> bool:
         """Whether the cascade spares this cell the segmenter."""
-        own = self.classifier.spec.as_classifier.calibration
-        if not self.settings.cascade or own.cue_weights:  # heads cannot judge by the logit alone
+        if not self.settings.cascade:
             return False
-        no_areas = Evidence(logit, dict.fromkeys(own.area_weights, 0.0))
-        return 1 - own.probability(no_areas) >= self.settings.cascade_confidence
+        own = (
+            self.classifier.spec.as_classifier.calibration
+            if self.champions.calibration
+            else self.grader.calibrations.alone
+        )
+        return 1 - own.probability(evidence) >= self.settings.cascade_confidence
 
     def add_anomaly(self, cell: Cell, grid: Grid, crops: Crops) -> np.ndarray:
         """Note the cell's anomalous area, and return its map."""

@@ -50,9 +50,9 @@ class Comparison(BaseModel):
 def compare(before: Inspection, after: Inspection) -> Comparison:
     """Align two inspected photos cell by cell, whatever their exposure, perspective or quarter turns."""
     names: dict[str, Any] = {"before": before.result.image, "after": after.result.image}
-    for one in (before, after):
-        if one.others or one.result.partial:
-            return Comparison(**names, error=f"{one.result.image} does not show exactly one whole module")
+    for photo in (before, after):
+        if photo.others or photo.result.partial:
+            return Comparison(**names, error=f"{photo.result.image} does not show exactly one whole module")
     later = Cells.of(after)
     try:
         earlier, turns = aligned(Cells.of(before), later)
@@ -64,14 +64,15 @@ def compare(before: Inspection, after: Inspection) -> Comparison:
     kinds = on_all_cores(lambda place: list(_changes(earlier[place], later[place], tone)), places)
     found = dict(zip(places, kinds, strict=True))
     for place in _darkened(earlier.brightness, later.brightness):
-        found[place] += ["darkening"] * ("new inactive area" not in found[place])
+        if "new inactive area" not in found[place]:
+            found[place].append("darkening")
     return Comparison(
         **names,
         changed=[Change(row=row, col=col, change=kind) for (row, col), own in found.items() for kind in own],
         quarter_turns=turns,
         power_loss_before=before.result.summary.power_loss,
         power_loss_after=after.result.summary.power_loss,
-        remarks=[f"{one.result.image}: {doubt}" for one in (before, after) for doubt in one.doubts],
+        remarks=[f"{photo.result.image}: {warning}" for photo in (before, after) for warning in photo.warnings],
     )
 
 
@@ -103,7 +104,7 @@ def _changes(earlier: Cells, later: Cells, tone: _Tone) -> Iterator[Kind]:
     near = np.ones((_SLACK, _SLACK), np.uint8)
     inside &= cv2.erode(earlier.light, near) > UNSEEN + 1
     if later.cracks.any():
-        old, cracks = (cv2.dilate(one.cracks, near) > 0 for one in (earlier, later))
+        old, cracks = (cv2.dilate(view.cracks, near) > 0 for view in (earlier, later))
         was, now = (
             cv2.dilate(_lines(earlier.light), near) * max(tone.detail, 1),
             cv2.dilate(_lines(later.light), near[:3, :3]),
@@ -116,7 +117,7 @@ def _changes(earlier: Cells, later: Cells, tone: _Tone) -> Iterator[Kind]:
                 break
 
     # Against the darkest that was near, so that an edge that has moved by a pixel is no change.
-    before, after = (cv2.GaussianBlur(one.light, (0, 0), 1.5) for one in (earlier, later))
+    before, after = (cv2.GaussianBlur(view.light, (0, 0), 1.5) for view in (earlier, later))
     darkest = np.minimum(cv2.erode(before, near) * max(tone.contrast, 1), 0)
     is_dimmed = inside & (after < darkest + np.log(_DIMMED))
     if cv2.morphologyEx(is_dimmed.view(np.uint8), cv2.MORPH_OPEN, near[:5, :5]).mean() > _SMALLEST:
@@ -130,7 +131,7 @@ def _darkened(earlier: np.ndarray, later: np.ndarray) -> Iterator[tuple[int, ...
     if is_lit.sum() < 4:
         yield from map(tuple, np.argwhere((earlier > 0.25) & (later <= 0.25)))
         return
-    spreads = [np.subtract(*np.percentile(one[is_lit], [85, 15])) + 0.02 for one in (was, now)]
+    spreads = [np.subtract(*np.percentile(light[is_lit], [85, 15])) + 0.02 for light in (was, now)]
     drop = now - np.where(was < 0, was * np.clip(spreads[1] / spreads[0], 1, 3), 0)
     yield from map(
         tuple, np.argwhere((drop < np.log(_DIMMED)) & (now - was < np.log(_DIMMED)) & (earlier > 0.25)).tolist()

@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
 from elscope.inference.masks import VISIBLE
 from elscope.inference.predictions import INACTIVE
@@ -17,7 +17,10 @@ from elscope.power.wiring import Wiring
 class Circumstances(BaseModel):
     """All that a verdict needs besides the cells and the settings. With it, a module can be graded again."""
 
-    doubts: list[str] = []  # about the grid and the photo. While there is one, the module does not pass
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    # About the grid and the photo. While there is one, the module does not pass.
+    warnings: list[str] = Field(default=[], validation_alias="doubts", serialization_alias="doubts")
     remarks: list[str] = []
     wiring: Wiring | None = None  # None for a single cell or a partial view
     dead_shares: list[float] = []
@@ -31,7 +34,7 @@ def assess(cells: list[Cell], given: Circumstances, settings: Settings) -> dict[
     if given.wiring:
         loss, assumed = estimate_loss(cells, given.dead_shares, given.wiring, patterns, settings.module)
     summary = summarise(cells, loss)
-    verdict, reasons = grade(cells, summary, given.doubts, settings, patterns)
+    verdict, reasons = grade(cells, summary, given.warnings, settings, patterns)
     return {"summary": summary, "patterns": patterns, "verdict": verdict, "reasons": reasons + assumed + given.remarks}
 
 
@@ -50,13 +53,13 @@ def summarise(cells: list[Cell], power_loss: PowerLoss | None = None) -> Summary
 
 
 def grade(
-    cells: list[Cell], summary: Summary, doubts: Sequence[str], settings: Settings, patterns: Sequence[Pattern] = ()
+    cells: list[Cell], summary: Summary, warnings: Sequence[str], settings: Settings, patterns: Sequence[Pattern] = ()
 ) -> tuple[Verdict, list[str]]:
     """The verdict and its reasons. A pattern comes first, and speaks for its cells."""
     fails = any(_exceeded(settings.fail, cells, summary))
     named = {(cell.row, cell.col) for pattern in patterns for cell in pattern.cells}
     exceeded = _exceeded(settings.fail if fails else settings.review, cells, summary, named)
-    reasons = [*map(reason_for, patterns), *exceeded, *doubts]
+    reasons = [*map(reason_for, patterns), *exceeded, *warnings]
     return "fail" if fails else "review" if reasons else "pass", reasons
 
 

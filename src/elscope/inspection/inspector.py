@@ -17,12 +17,12 @@ from elscope.inference.champions import Champions, models_folder
 from elscope.inference.detector import CellDetector
 from elscope.inference.drift import drift_features
 from elscope.inference.grader import Grader
-from elscope.inference.model import Model
+from elscope.inference.model import Model, model_id
 from elscope.inference.predictions import Segmentation
 from elscope.inspection.cells import CellModels, has_black_lines
-from elscope.inspection.developing import Developed, Developer
 from elscope.inspection.grading import Circumstances, assess
 from elscope.inspection.losses import add_isolable_areas, dead_shares
+from elscope.inspection.preprocessing import Preprocessed, Preprocessor
 from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
 from elscope.io.folders import as_name
@@ -31,6 +31,7 @@ from elscope.power.wiring import Wiring
 
 _CELLS_SAMPLED = 5  # for the photo's quality and its drift
 _PARTIAL = "the module runs out of the photo, so only its whole cells in view are graded"
+_TOO_COARSE = "the photo is too coarse to show these kinds of defect"
 _VIGNETTED = "the lens passes almost no light in the photo's corners, so sound cells there may look dead: step back"
 _BLACK_LINES = "some lines are blacker than cracks are, so they may have been drawn on the photo: check the overlay"
 
@@ -53,9 +54,11 @@ class Inspection:
         return [self, *self.others]
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """About the grid and the photo. The result has them among its reasons."""
-        return self.circumstances.doubts
+        return self.circumstances.warnings
+
+    doubts = warnings  # its name up to 0.3
 
 
 class Inspector:
@@ -68,16 +71,19 @@ class Inspector:
     starter where there is none. The models load once, and the inspector is safe to share between threads.
     """
 
-    def __init__(self, models: Path | str | None = None, settings: Settings | None = None) -> None:
+    def __init__(
+        self, models: Path | str | None = None, settings: Settings | None = None, *, champions: Champions | None = None
+    ) -> None:
         self.settings = settings = settings or Settings()
         self.folder = models_folder(models)
-        self.champions = Champions.of(self.folder)
+        self.champions = champions or Champions.of(self.folder)  # given only for models that are still on trial
         self.versions = {"classifier": self.champions.classifier.name, "segmenter": self.champions.segmenter.name}
         classifier, segmenter = self.champions.load(self.folder)
+        self.model_ids = {"classifier": model_id(classifier.folder), "segmenter": model_id(segmenter.folder)}
         grader = Grader(classifier, self.champions.calibration, thorough=settings.thorough, dinov2=settings.dinov2)
         autoencoder = Model(settings.autoencoder) if settings.autoencoder else None
         self.cell_models = CellModels(self.champions, classifier, segmenter, grader, autoencoder, settings)
-        self._developer = Developer(settings)
+        self._preprocess = Preprocessor(settings)
         self._lens = Lens.read(settings.lens) if settings.lens else None
         self._detector = CellDetector(settings.detector) if settings.detector else None
         self._cell_shapes = {*classifier.spec.cell_shapes, *segmenter.spec.cell_shapes}
@@ -111,9 +117,9 @@ class Inspector:
 
     def cut(
         self, image: Source, kind: Kind, layout: Layout | None, page: int | None, unpowered: Source | None = None
-    ) -> tuple[Developed, list[tuple[Grid, Crops]]]:
+    ) -> tuple[Preprocessed, list[tuple[Grid, Crops]]]:
         """The photo's light, and each module's grid in the photo's own coordinates with its cells undistorted."""
-        photo = self._developer.develop(image, page, unpowered, is_cell=kind == "cell")
+        photo = self._preprocess(image, page, unpowered, is_cell=kind == "cell")
         shape = photo.light.shape
         if kind == "auto" and not layout and shape in self._cell_shapes:  # whatever lines it shows
             kind = "cell"
@@ -128,7 +134,7 @@ class Inspector:
             grids = [replace(grid, corners=lens.distort_points(grid.corners, shape)) for grid in grids]
         return photo, list(zip(grids, all_crops, strict=True))
 
-    def _inspect_module(self, name: str, photo: Developed, grid: Grid, crops: Crops) -> Inspection:
+    def _inspect_module(self, name: str, photo: Preprocessed, grid: Grid, crops: Crops) -> Inspection:
         models, settings = self.cell_models, self.settings
         cells, found = models.inspect(grid, crops)
         anomalies = on_all_cores(
@@ -138,21 +144,20 @@ class Inspector:
 
         lit = [crops.cells[index] for index in crops.lit(settings.dark_below)]
         sample = lit[:: -(-len(lit) // _CELLS_SAMPLED) or 1]
-        doubts = [
-            *photo.doubts_about(grid),
-            *[_PARTIAL] * grid.partial,
-            *grid.doubts,
-            *[_VIGNETTED] * crops.is_vignetted,
-        ]
-        doubts += [
-            *(flaws(sample) if sample else ()),
-            *[_BLACK_LINES] * has_black_lines(cells, found, crops, self.classes),
-        ]
+        warnings = list(photo.warnings_about(grid))
+        if grid.partial:
+            warnings.append(_PARTIAL)
+        warnings += grid.warnings
+        if crops.is_vignetted:
+            warnings.append(_VIGNETTED)
+        warnings += flaws(sample) if sample else []
+        if has_black_lines(cells, found, crops, self.classes):
+            warnings.append(_BLACK_LINES)
         too_fine = [kind for kind in unresolved(crops.cells[0].shape) if kind in self.classes]
         is_whole = len(cells) > 1 and not grid.partial
         circumstances = Circumstances(
-            doubts=doubts,
-            remarks=[f"the photo is too coarse to show these kinds of defect: {', '.join(too_fine)}"] * bool(too_fine),
+            warnings=warnings,
+            remarks=[f"{_TOO_COARSE}: {', '.join(too_fine)}"] if too_fine else [],
             wiring=Wiring.of(*grid.layout, settings.module, grid.gap_across) if is_whole else None,
             dead_shares=dead_shares(cells, found, crops, self.classes) if is_whole else [],
             is_unlit=len(cells) > 1 and len(lit) < 0.1 * len(cells),
@@ -163,6 +168,7 @@ class Inspector:
             rows=grid.layout.rows,
             cols=grid.layout.cols,
             models=self.versions,
+            model_ids=self.model_ids,
             cells=cells,
             wiring=circumstances.wiring,
             unresolved=too_fine,
@@ -174,7 +180,7 @@ class Inspector:
         return Inspection(result, photo.light.shape, crops, found, self.classes, anomalies, circumstances)
 
     def _unfamiliarity(self, sample: list[np.ndarray], crops: Crops) -> float | None:
-        if not (sample and (drift := self.champions.familiarity)):
+        if not (sample and (drift := self.champions.drift)):
             return None
         distances = on_all_cores(lambda cell: drift.distance(drift_features(cell, crops.orientation)), sample)
         return round(median(distances) / max(drift.limit, 1e-6), 3)

@@ -40,8 +40,8 @@ def dead_shares(cells: list[Cell], found: list[Segmentation], crops: Crops, clas
     """Of each lit cell, the share that gives no current."""
     inactive = classes.index(INACTIVE) + 1
     return [
-        dead_share(pixels, one.mask == inactive) if cell.area(INACTIVE) and not cell.dark else 0.0
-        for cell, pixels, one in zip(cells, crops.cells, found, strict=True)
+        dead_share(pixels, segmentation.mask == inactive) if cell.area(INACTIVE) and not cell.dark else 0.0
+        for cell, pixels, segmentation in zip(cells, crops.cells, found, strict=True)
     ]
 
 
@@ -54,11 +54,16 @@ def estimate_loss(
     at_worst = np.array(
         [(cell.area(INACTIVE) + (cell.isolable_area_fraction or 0)) * (not cell.dark) for cell in cells]
     )
-    now, worst = (round(power_loss(one.clip(0, 1), is_dark, wiring, settings), 4) for one in (at_present, at_worst))
+    now, worst = (
+        round(power_loss(shares.clip(0, 1), is_dark, wiring, settings), 4) for shares in (at_present, at_worst)
+    )
 
     assumed = []
     cut_off = {
-        (cell.row, cell.col) for one in patterns if one.name not in ("dark edge", "chequered") for cell in one.cells
+        (cell.row, cell.col)
+        for pattern in patterns
+        if pattern.name not in ("dark edge", "chequered")
+        for cell in pattern.cells
     }
     if count := sum(cell.dark and (cell.row, cell.col) not in cut_off for cell in cells):
         single = "1 dark cell is" if count == 1 else f"{count} dark cells are"

@@ -38,7 +38,7 @@ def find_patterns(cells: list[Cell], wiring: Wiring | None, *, is_unlit: bool = 
         found += _uneven(is_dim.reshape(-1, cols), has_frame=wiring is not None)
     return [
         Pattern.model_validate(
-            {"name": name, "cells": [{"row": one // cols, "col": one % cols} for one in sorted(members)]}
+            {"name": name, "cells": [{"row": member // cols, "col": member % cols} for member in sorted(members)]}
         )
         for name, members in found
     ]

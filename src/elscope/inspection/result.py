@@ -109,6 +109,7 @@ class ModuleResult(BaseModel):
     verdict: Verdict
     reasons: list[str]
     models: dict[str, str]  # registry versions, or a name such as "starter-2"
+    model_ids: dict[str, str] = {}  # hashes of the models' content, which mean the same on every machine
     summary: Summary
     cells: list[Cell]
     patterns: list[Pattern] = []
@@ -145,10 +146,9 @@ class Result(ModuleResult):
 def titled_modules(result: Result) -> list[tuple[str, ModuleResult]]:
     """Each module of the photo, under a name that tells it from the others."""
     modules = [result, *result.other_modules]
-    return [
-        (result.image + f", module {number} of {len(modules)}" * (len(modules) > 1), module)
-        for number, module in enumerate(modules, 1)
-    ]
+    if len(modules) == 1:
+        return [(result.image, result)]
+    return [(f"{result.image}, module {number} of {len(modules)}", module) for number, module in enumerate(modules, 1)]
 
 
 class Failure(BaseModel):

@@ -95,7 +95,8 @@ class Settings(Section):
         preset = PRESETS.get(str(given.get("preset")), {})
         sections = {name: given.get(name) or {} for name in ("review", "fail", "module")}
         return given | {
-            name: preset.get(name, {}) | one if isinstance(one, dict) else one for name, one in sections.items()
+            name: preset.get(name, {}) | section if isinstance(section, dict) else section
+            for name, section in sections.items()
         }
 
     @classmethod

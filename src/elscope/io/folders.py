@@ -49,9 +49,10 @@ def walk(folder: Path, skipped: list[Skipped] | None = None) -> Iterator[Path]:
             if _CLUTTER.fullmatch(path.name):
                 skipped.append(Skipped(path, CLUTTER))
             elif not os.path.isdir(path):  # noqa: PTH112  (Path's raises where permission is lacking)
-                is_special = os.path.exists(path) and not os.path.isfile(path)  # noqa: PTH110, PTH113
-                skipped.extend([Skipped(path, "it is no regular file")] * is_special)
-                yield from [path] * (not is_special)
+                if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113
+                    skipped.append(Skipped(path, "it is no regular file"))
+                else:
+                    yield path
             elif path.is_symlink():
                 links.append(path)
             else:

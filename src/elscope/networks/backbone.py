@@ -114,7 +114,7 @@ def load_local_weights(encoder: nn.Module, params: Backbone, head: tuple[str, ..
 def load_segmenters_encoder(encoder: nn.Module, path: Path, name: str) -> None:
     """Overwrite the layers that a trained segmenter's encoder has. It lacks the last ones, which stay as they are."""
     if not path.is_file():
-        raise ElscopeError(f"{path}: no such file. Train that segmenter first, with `dvc repro segmenter`.")
+        raise ElscopeError(f"{path}: no such file. Train that segmenter first, with `dvc repro train@NAME`.")
     state = encoder.state_dict()
     tensors = {
         re.sub(r"^(segmenter\.)?body\.encoder\.(model\.)?", "", key): value

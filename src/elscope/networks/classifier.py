@@ -1,9 +1,8 @@
-"""Cell classifiers, by name."""
+"""Any timm model as a classifier of cells."""
 
 from typing import Any
 
 import timm
-from torch import nn
 
 from elscope.networks.backbone import (
     GreyNetwork,
@@ -13,21 +12,12 @@ from elscope.networks.backbone import (
     load_segmenters_encoder,
     require_timm_model,
 )
-from elscope.networks.fusion import FusionNetwork
-from elscope.networks.slim_vgg import SlimVgg
 from elscope.workspace.params import Backbone, ClassifierParams
 
 
-def build_classifier(params: ClassifierParams, outputs: int = 1) -> nn.Module:
+def build_classifier(params: ClassifierParams, outputs: int = 1) -> GreyNetwork:
     """A network from images (N, 1, size, size) to logits (N, outputs): of being defective, then of each class."""
-    if params.architecture == "slim_vgg":
-        return SlimVgg(params.size, outputs, params.dropout)
-    if params.architecture == "fusion":
-        backbones = filter(None, [params.backbone, params.fusion.second])
-        branches = [_timm_network(one, params.size, num_classes=0) for one in backbones]
-        return FusionNetwork(branches, params.fusion, params.size, outputs, params.dropout)
-
-    network = _timm_network(params.backbone, params.size, num_classes=outputs, drop_rate=params.dropout)
+    network = timm_network(params.backbone, params.size, num_classes=outputs, drop_rate=params.dropout)
     body: Any = network.body
     if params.encoder_from:
         load_segmenters_encoder(body, params.encoder_from, params.backbone.name)
@@ -37,7 +27,7 @@ def build_classifier(params: ClassifierParams, outputs: int = 1) -> nn.Module:
     return network
 
 
-def _timm_network(backbone: Backbone, size: int, **options: Any) -> GreyNetwork:
+def timm_network(backbone: Backbone, size: int, **options: Any) -> GreyNetwork:
     require_timm_model(backbone.name)
     with explaining_failures(backbone):
         config = timm.get_pretrained_cfg(backbone.name)

@@ -23,7 +23,7 @@ class _Graph:
         self._names = map(str, itertools.count())
 
     def __call__(self, operator: str, *inputs: str | np.ndarray | list[int] | float, **attributes: object) -> str:
-        names = [one if isinstance(one, str) else self._constant(one) for one in inputs]
+        names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
         self.nodes.append(helper.make_node(operator, names, [output := next(self._names)], **attributes))  # type: ignore[arg-type]
         return output
 
@@ -62,7 +62,7 @@ def dinov2_graph() -> bytes:
 
 def _embedded(op: _Graph) -> str:
     """The class token, then a token for each patch, each with its position added."""
-    mean, spread = (np.reshape(one, (3, 1, 1)) for one in (_MEAN, _SPREAD))
+    mean, spread = (np.reshape(values, (3, 1, 1)) for values in (_MEAN, _SPREAD))
     colour, layer = op("Div", op("Sub", "images", mean), spread), "embeddings.patch_embeddings.projection"
     patches = op("Conv", colour, f"{layer}.weight", f"{layer}.bias", strides=[_PATCH] * 2)
 

@@ -49,9 +49,9 @@ def pseudo_label_loss(student_logits: Tensor, pseudo: PseudoLabels) -> Tensor:
     return (-student_logits.float().log_softmax(dim=1).gather(1, pseudo.labels) * pseudo.sure).mean()
 
 
-def pseudo_label_dice(student_logits: Tensor, pseudo: PseudoLabels) -> Tensor:
+def pseudo_label_dice(student_logits: Tensor, pseudo: PseudoLabels, crack: int = 0) -> Tensor:
     """Without it, the background's many pixels are nearly all that a teacher passes on."""
-    return _dice_loss(student_logits.float().softmax(dim=1), pseudo.labels, pseudo.sure)
+    return _dice_loss(student_logits.float().softmax(dim=1), pseudo.labels, pseudo.sure, crack)
 
 
 def mask_loss(
@@ -61,11 +61,12 @@ def mask_loss(
     ignore: int,
     class_weights: Tensor | None = None,
     drawn: Tensor | None = None,
+    crack: int = 0,
 ) -> Tensor:
     """Cross-entropy plus soft Dice over the defect classes, which keeps thin cracks from being outvoted.
 
     `drawn` (N, classes - 1) says which classes each mask's maker looked for. Its background may be any of the
-    others, as in the marginal loss of Shi et al. 2021.
+    others, as in the marginal loss of Shi et al. 2021. `crack` is that class's index, where the masks have it.
     """
     log_p = logits.float().log_softmax(dim=1)
     counted = (masks != ignore).unsqueeze(1)
@@ -77,7 +78,7 @@ def mask_loss(
         log_background = (predicted * ~sought).sum(dim=1, keepdim=True).clamp(min=1e-30).log()
         log_right, judged = log_right.where(labels > 0, log_background), counted & sought
     weights = 1 if class_weights is None else class_weights.to(labels.device)[labels]
-    return _mean_where(-weights * log_right, counted) + dice_weight * _dice_loss(predicted, labels, judged)
+    return _mean_where(-weights * log_right, counted) + dice_weight * _dice_loss(predicted, labels, judged, crack)
 
 
 def label_loss(logits: Tensor, labels: Tensor, shares: Tensor | None, *, exclusive: bool = False) -> Tensor:
@@ -97,30 +98,34 @@ def label_loss(logits: Tensor, labels: Tensor, shares: Tensor | None, *, exclusi
     return _mean_where(each[:, 0], known[:, 0]) + _mean_where(of_class, labels[:, 1:].sum(dim=1) > 0)
 
 
-def ssim(one: Tensor, other: Tensor, window: int) -> Tensor:
+def ssim(first: Tensor, other: Tensor, window: int) -> Tensor:
     """The mean structural similarity of images (N, 1, H, W), as `inference.disparity.ssim_map` has it.
 
     The blur is two matrix products: on a CPU, their gradient is many times faster than a convolution's.
     """
-    with torch.autocast(one.device.type, enabled=False):  # variances are small differences of large numbers
-        places = torch.arange(one.shape[-1], device=one.device)
+    with torch.autocast(first.device.type, enabled=False):  # variances are small differences of large numbers
+        places = torch.arange(first.shape[-1], device=first.device)
         offsets = places[window // 2 : -(window // 2), None] - places
         blur = torch.exp(-0.5 * (offsets / ssim_sigma(window)) ** 2) * (offsets.abs() <= window // 2)
         blur = blur / blur.sum(dim=1, keepdim=True)
         mean_one, mean_other, products, energies = (
-            blur @ x @ blur.T for x in (one, other, one * other, one**2 + other**2)
+            blur @ x @ blur.T for x in (first, other, first * other, first**2 + other**2)
         )
         product, squares = mean_one * mean_other, mean_one**2 + mean_other**2
         brightness = (2 * product + SSIM_K1**2) / (squares + SSIM_K1**2)
         return (brightness * (2 * (products - product) + SSIM_K2**2) / (energies - squares + SSIM_K2**2)).mean()
 
 
-def _dice_loss(predicted: Tensor, labels: Tensor, judged: Tensor) -> Tensor:
-    """Soft Dice over the batch, as the mean of the classes other than the background."""
+def _dice_loss(predicted: Tensor, labels: Tensor, judged: Tensor, crack: int) -> Tensor:
+    """Soft Dice over the batch: the mean of the classes other than the background, plus the cracks' own.
+
+    As one class among six, cracks have too small a say, and a short run settles on finding none.
+    """
     predicted = predicted * judged
     wanted = torch.zeros_like(predicted).scatter_(1, labels, 1.0) * judged
     overlap, total = (predicted * wanted).sum((0, 2, 3)), (predicted + wanted).sum((0, 2, 3))
-    return (1 - (2 * overlap + 1) / (total + 1))[1:].mean()
+    by_class = 1 - (2 * overlap + 1) / (total + 1)
+    return by_class[1:].mean() + (by_class[crack] if crack else 0)
 
 
 def _mean_where(values: Tensor, chosen: Tensor) -> Tensor:

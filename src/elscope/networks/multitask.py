@@ -1,10 +1,8 @@
 """One network for both jobs: a segmenter with a head for the whole cell on its encoder."""
 
-from pathlib import Path
 from typing import Any
 
 import torch
-from safetensors.torch import load_file
 from torch import Tensor, nn
 
 from elscope.networks.segmenter import Segmenter, first_unused_stage
@@ -46,16 +44,3 @@ class Multitask(nn.Module):
         """Both logits, and the encoder's deepest features."""
         levels = self.segmenter.encode(images)
         return self.segmenter.decode(levels), self.cell_head(levels[-1]), levels[-1]
-
-    def start_from(self, weights: Path, known: list[list[str]], wanted: list[list[str]]) -> None:
-        """Take a trained network's weights. Of its two last layers, take the outputs whose names are wanted."""
-        state, trained = self.state_dict(), load_file(weights)
-        last_layers = ("segmenter.body.segmentation_head.0", "cell_head.decide")
-        for layer, theirs, ours in zip(last_layers, known, wanted, strict=True):
-            for name in (f"{layer}.weight", f"{layer}.bias"):
-                rows = [
-                    trained[name][theirs.index(one)] if one in theirs else state[name][row]
-                    for row, one in enumerate(ours)
-                ]
-                trained[name] = torch.stack(rows)
-        self.load_state_dict(trained)

@@ -26,8 +26,8 @@ class Segmenter(GreyNetwork):
         body: Any = self.body
         if repeated:
             levels = [
-                torch.cat([one, F.dropout2d(one[-repeated:], dropout) if one.numel() else one[-repeated:]])
-                for one in levels
+                torch.cat([level, F.dropout2d(level[-repeated:], dropout) if level.numel() else level[-repeated:]])
+                for level in levels
             ]
         return body.segmentation_head(body.decoder(levels))
 

@@ -50,5 +50,7 @@ def isolable(cracks: np.ndarray, inactive: np.ndarray, busbars: np.ndarray) -> n
     if not (is_cut_off := conducts & ~is_fed).any():
         return is_cut_off
     # The widened cracks and the rim go back to the nearer side.
-    to_fed, to_cut_off = (cv2.distanceTransform((~one).view(np.uint8), cv2.DIST_L2, 3) for one in (is_fed, is_cut_off))
+    to_fed, to_cut_off = (
+        cv2.distanceTransform((~region).view(np.uint8), cv2.DIST_L2, 3) for region in (is_fed, is_cut_off)
+    )
     return (to_cut_off < to_fed) & ~inactive

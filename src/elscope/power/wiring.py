@@ -38,7 +38,10 @@ class Wiring(BaseModel):
         """For each bypass diode, its parallel branches, each with the numbers of its cells."""
         cells = np.arange(self.rows * self.cols).reshape(self.rows, self.cols)
         substrings = np.split(cells if self.strings_along == "rows" else cells.T, np.cumsum(self.substrings)[:-1])
-        return [[half.ravel() for half in np.array_split(one, 1 + self.parallel_halves, axis=1)] for one in substrings]
+        return [
+            [half.ravel() for half in np.array_split(substring, 1 + self.parallel_halves, axis=1)]
+            for substring in substrings
+        ]
 
 
 def _substrings(strings: int, given: ModuleSettings) -> list[int]:

@@ -1,4 +1,4 @@
-"""Where MLflow keeps runs and models: SQLite in the workspace, or the server in MLFLOW_TRACKING_URI."""
+"""Where MLflow keeps runs and models: SQLite in the workspace, or a shared server."""
 
 import logging
 import os
@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from filelock import FileLock
 
-from elscope.errors import ElscopeError
+from elscope.errors import ElscopeError, PassingError
+from elscope.workspace.params import load_params
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -35,7 +37,10 @@ def store_folder() -> Path:
 
 
 def remote_uri() -> str | None:
-    uri = os.environ.get("MLFLOW_TRACKING_URI")
+    """From MLFLOW_TRACKING_URI, or else from params.yaml."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or (
+        load_params().tracking_uri if Path("params.yaml").is_file() else None
+    )
     return uri if uri and uri != _local_uri() else None
 
 
@@ -52,7 +57,10 @@ def connect() -> "MlflowClient":
 
     for noisy in ("mlflow", "alembic"):
         logging.getLogger(noisy).setLevel(logging.ERROR)
+    given = os.environ.get("MLFLOW_TRACKING_URI")
     mlflow.set_tracking_uri(tracking_uri())
+    if not given:  # MLflow sets it, and it would then outrank the next workspace's store
+        os.environ.pop("MLFLOW_TRACKING_URI", None)
     with FileLock(store_folder() / "open.lock"):  # the first client creates the tables
         client = mlflow.MlflowClient()
         if not remote_uri():
@@ -68,8 +76,10 @@ def explaining_failures() -> Iterator[None]:
     try:
         yield
     except (MlflowException, SQLAlchemyError) as error:
-        where = "the server in MLFLOW_TRACKING_URI" if remote_uri() else str(store_folder())
-        raise ElscopeError(f"MLflow could not use {where}: {str(error).splitlines()[0]}") from None
+        where = "the server in MLFLOW_TRACKING_URI or `tracking_uri`" if remote_uri() else str(store_folder())
+        raise PassingError(f"MLflow could not use {where}: {str(error).splitlines()[0]}") from None
+    except ModuleNotFoundError as error:  # each kind of artifact store needs a client of its own
+        raise ElscopeError(f"MLflow needs the Python package {error.name} for this store: install it") from None
 
 
 def experiment_id(client: "MlflowClient", name: str) -> str:
@@ -85,7 +95,8 @@ def experiment_id(client: "MlflowClient", name: str) -> str:
 
 
 def _local_uri() -> str:
-    return f"sqlite:///{store_folder() / 'mlflow.db'}"
+    path = (store_folder() / "mlflow.db").as_posix()
+    return "sqlite:///" + "".join(quote(letter) if letter in "%?#" else letter for letter in path)
 
 
 def _follow_move(folder: Path) -> None:

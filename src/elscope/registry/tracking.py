@@ -3,21 +3,28 @@
 import json
 import re
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import Any
-from urllib.parse import urlencode
 
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run, ViewType
 
 from elscope.errors import ElscopeError
-from elscope.registry.record import RunRecord
+from elscope.inference.record import RunRecord
+from elscope.io.files import digest
 from elscope.registry.store import connect, experiment_id, explaining_failures
 from elscope.workspace import paths
 
 _ID_TAG = "elscope.run_id"
-_COMPARED = ["val_score", "val_auroc", "test_auroc", "val_human_f1_2px_crack", "val_human_miou", "val_implanted_miou"]
+CURVES = "elscope-label-efficiency"
+_CHARTED = {
+    "score": "segmenter score by percent of labels",
+    "human_f1_2px_crack": "crack F1 by percent of labels",
+    "cell_score": "cell score by percent of labels",
+}
 
 
 def log_run(client: MlflowClient, record: RunRecord, artifacts: list[Path]) -> str:
@@ -39,7 +46,10 @@ def log_run(client: MlflowClient, record: RunRecord, artifacts: list[Path]) -> s
         if name != "step" and row["step"] not in logged
     ]
     points += [Metric(name, value, now, 0) for name, value in scores.items()]
-    client.log_batch(run_id, points, [Param(name, str(value)) for name, value in _params_of(record)])
+    params = [Param(name, str(value)) for name, value in _params_of(record) if name not in run.data.params]
+    client.log_batch(run_id, points, params)
+    for name, value in _flattened(record.scoring):  # tags, because MLflow lets no parameter change
+        client.set_tag(run_id, name, value)
     for artifact in artifacts:
         client.log_artifact(run_id, str(artifact))
     if record.metrics:
@@ -56,34 +66,40 @@ def end_abandoned(client: MlflowClient, record: RunRecord) -> None:
         client.set_terminated(run.info.run_id, "KILLED")
 
 
-def log_summary(client: MlflowClient, key: str, artifacts: list[Path]) -> None:
-    """One run for each distinct sweep, which holds its table and plot."""
-    run = _find(client, "elscope-summary", key) or client.create_run(
-        experiment_id(client, "elscope-summary"), tags={_ID_TAG: key}, run_name=f"label-efficiency-{key[:6]}"
-    )
-    if run.info.status != "FINISHED":
-        for artifact in artifacts:
-            client.log_artifact(run.info.run_id, str(artifact))
-        client.set_terminated(run.info.run_id)
+def find_run(client: MlflowClient, record: RunRecord) -> str | None:
+    run = _find(client, f"elscope-{record.task}", record.id)
+    return run.info.run_id if run else None
 
 
-def comparison_page(client: MlflowClient) -> str:
-    """The path of the UI's table of runs, with the columns that compare them, and the best first."""
-    experiments = {one.name: one.experiment_id for one in client.search_experiments()}
-    ids = [experiments[name] for name in ("elscope-segmenter", "elscope-classifier") if name in experiments]
-    if not ids:
-        return "/"
-    logged = {name for run in client.search_runs(ids, max_results=50) for name in run.data.metrics}
-    columns = ["attributes.`Dataset`", "params.`method`", "params.`fraction`"]
-    columns += [f"metrics.`{name}`" for name in _COMPARED if name in logged]
-    # The UI takes its columns from no address, but from a view that is saved as a tag of the experiment.
-    view = {"selectedColumns": columns, "orderByKey": "metrics.`val_score`", "orderByAsc": False}
-    for one in ids:
-        client.set_experiment_tag(one, "mlflow.sharedViewState.elscope", json.dumps(view))
-    if len(ids) == 1:
-        return f"/#/experiments/{ids[0]}/runs?viewStateShareKey=elscope"
-    both = urlencode({"experiments": json.dumps(ids, separators=(",", ":")), "viewStateShareKey": "elscope"})
-    return f"/#/compare-experiments/s?{both}"
+def log_curves(client: MlflowClient, records: list[RunRecord], artifacts: list[Path]) -> None:
+    """A run for each method, whose steps are percent of the labels. So the UI charts the score against the fraction."""
+    table, curves = digest(artifacts), defaultdict(list)
+    for record in records:
+        curves[record.task, record.method].append(record)
+    for run in client.search_runs([experiment_id(client, CURVES)], f"tags.table != '{table}'"):
+        client.delete_run(run.info.run_id)  # of runs that the table no longer has. Those keep their own entries
+    for (task, method), runs in curves.items():
+        key = digest([table, task, method])
+        run = _find(client, CURVES, key) or client.create_run(
+            experiment_id(client, CURVES), tags={_ID_TAG: key, "table": table}, run_name=f"{task} {method}"
+        )
+        if run.info.lifecycle_stage == "deleted":
+            client.restore_run(run.info.run_id)
+        if run.info.status != "FINISHED":
+            client.log_batch(run.info.run_id, list(_curve(runs)))
+            for artifact in artifacts:
+                client.log_artifact(run.info.run_id, str(artifact))
+            client.set_terminated(run.info.run_id)
+
+
+def _curve(runs: list[RunRecord]) -> Iterator[Metric]:
+    """Means over the seeds."""
+    points, now = defaultdict(list), int(time.time() * 1000)
+    for record in runs:
+        for name, title in _CHARTED.items():
+            if name in record.metrics["val"] and (record.task, name) != ("classifier", "score"):
+                points[title, round(100 * record.fraction)].append(record.metrics["val"][name])
+    return (Metric(title, fmean(values), now, percent) for (title, percent), values in points.items())
 
 
 class LiveLog:
@@ -122,6 +138,7 @@ def _create(client: MlflowClient, record: RunRecord) -> Run:
         "mlflow.source.git.commit": record.git_commit,
         "mlflow.source.name": "dvc repro",
         "git_commit": record.git_commit,
+        "git_dirty": str(record.git_dirty),
         "data_hash": record.data_hash,
         "val_hash": record.val_hash,
         "hardware": record.hardware,
@@ -134,13 +151,13 @@ def _create(client: MlflowClient, record: RunRecord) -> Run:
 
 
 def _input(record: RunRecord, context: str, data_hash: str) -> DatasetInput:
-    name = record.dataset.name[:400] + " val" * (context == "eval")
+    name = f"{record.dataset.name[:400]} val" if context == "eval" else record.dataset.name[:400]
     dataset = Dataset(name, data_hash, "local", json.dumps({"uri": paths.CELLS.as_posix()}))
     return DatasetInput(dataset, [InputTag("mlflow.data.context", context)])
 
 
 def _params_of(record: RunRecord) -> Iterator[tuple[str, Any]]:
-    yield from record.model_dump(include={"method", "fraction", "seed", "profile", "labelled_images"}).items()
+    yield from record.model_dump(include={"method", "fraction", "seed", "profile", "start", "labelled_images"}).items()
     yield from _flattened(record.params)
 
 

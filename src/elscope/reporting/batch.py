@@ -183,5 +183,5 @@ def _enter(
         watts = round(rated * loss.now, 1) if rated and (loss := module.summary.power_loss) else None
         tables.add(module, number + 1, watts, own)
         key = module_key(finding.key, number)
-        overview.add(finding.key, title, address + f"#{key}" * bool(number or not address), module, watts, own)
+        overview.add(finding.key, title, f"{address}#{key}" if number or not address else address, module, watts, own)
         overview.add_cells(address, key, number, module, finding.threshold)

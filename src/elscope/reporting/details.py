@@ -13,7 +13,7 @@ from unicodedata import normalize
 from elscope.errors import ElscopeError
 from elscope.imaging.finding import ImageFile
 from elscope.io.folders import as_name
-from elscope.io.sheets import Row, read_sheets
+from elscope.io.spreadsheets import Row, read_sheets
 
 _RATED_POWER = re.compile(r"((rated|nominal) ?power|pmax|pmpp|wp|watts?)( ?\(?wp?\)?)?")
 _NO_VALUE = {"-", "?", "na", "n/a", "#n/a"}
@@ -31,7 +31,7 @@ class Details:
         """A photo may be named with or without its folders and its suffix. The header is the row above the first."""
         if not path.is_file():
             raise ElscopeError(f"{path}: no such file")
-        index = _Index([ImageFile(Path(one), one) if isinstance(one, str) else one for one in images])
+        index = _Index([ImageFile(Path(image), image) if isinstance(image, str) else image for image in images])
         meant, names = cache(index.meant), [image.name for image in index.images]
 
         def matches(rows: list[Row]) -> Counter[int]:

@@ -40,7 +40,9 @@ def save_cells(inspection: Inspection, picture_name: str, folder: Path) -> Itera
         for cell, pixels, found in zip(module.result.cells, module.crops.cells, module.segmentations, strict=True):
             if cell.dark:
                 continue
-            name = stem + f"-{number}" * (number > 1) + f"_r{cell.row}_c{cell.col}" * (module.result.kind == "module")
+            name = f"{stem}-{number}" if number > 1 else stem
+            if module.result.kind == "module":
+                name += f"_r{cell.row}_c{cell.col}"
             write_bytes(folder / "images" / f"{name}.png", encode(normalise_exposure(pixels)))
             mask = resize(found.mask, *pixels.shape, is_mask=True)
             runs = {module.classes[index - 1]: _run_lengths(mask == index) for index in np.unique(mask[mask > 0])}
@@ -65,7 +67,7 @@ def coco_file(images: list[dict[str, Any]], classes: list[str], annotations: lis
         "info": {"description": "Model-labelled by elscope, and checked by nobody", "origin": _ORIGIN},
         "images": [{"id": number} | image for number, image in enumerate(images, 1)],
         "categories": [{"id": number, "name": name} for number, name in enumerate(classes, 1)],
-        "annotations": [{"id": number} | one for number, one in enumerate(annotations, 1)],
+        "annotations": [{"id": number} | annotation for number, annotation in enumerate(annotations, 1)],
     }
     return json.dumps(document)
 

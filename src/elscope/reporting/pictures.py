@@ -85,9 +85,9 @@ def pictures_of(inspection: Inspection, *mosaics: Mosaic) -> dict[str, bytes]:
     """PNG files by name. There is a mosaic for each of the photo's modules."""
     modules = inspection.modules
     cells = [cell for module in modules for cell in module.result.cells]
-    found = [one for module in modules for one in module.segmentations]
-    masks = _in_photo(inspection.shape, cells, [one.mask for one in found], cv2.INTER_NEAREST)
-    confidence = _in_photo(inspection.shape, cells, [one.confidence for one in found], cv2.INTER_LINEAR)
+    found = [cell_found for module in modules for cell_found in module.segmentations]
+    masks = _in_photo(inspection.shape, cells, [cell_found.mask for cell_found in found], cv2.INTER_NEAREST)
+    confidence = _in_photo(inspection.shape, cells, [cell_found.confidence for cell_found in found], cv2.INTER_LINEAR)
     if mosaics[0].is_compact:
         confidence = (confidence >> 5) * np.uint8(36)  # eight levels
     colours = list(class_colours(inspection.classes).values())
@@ -96,7 +96,7 @@ def pictures_of(inspection: Inspection, *mosaics: Mosaic) -> dict[str, bytes]:
         "mask": _palette_png(Image.fromarray(masks), [(0, 0, 0), *colours]),
         "confidence": encode(confidence),
     }
-    if anomalies := [one for module in modules for one in module.anomalies]:
+    if anomalies := [anomaly for module in modules for anomaly in module.anomalies]:
         pictures["anomaly"] = encode(_in_photo(inspection.shape, cells, anomalies, cv2.INTER_LINEAR))
     return pictures
 
@@ -111,8 +111,8 @@ def refusal_picture(error: GridError) -> bytes:
 def overlay_file(results: Sequence[ModuleResult], mosaics: Sequence[Mosaic], classes: list[str]) -> bytes:
     """A photo's modules, one above the other."""
     overlays = [overlay(result, mosaic, classes) for result, mosaic in zip(results, mosaics, strict=True)]
-    widest = max(one.shape[1] for one in overlays)
-    stacked = np.vstack([np.pad(one, ((0, 0), (0, widest - one.shape[1]), (0, 0))) for one in overlays])
+    widest = max(overlay.shape[1] for overlay in overlays)
+    stacked = np.vstack([np.pad(overlay, ((0, 0), (0, widest - overlay.shape[1]), (0, 0))) for overlay in overlays])
     return _in_a_palette(stacked, list(class_colours(classes).values())) if mosaics[0].is_compact else encode(stacked)
 
 

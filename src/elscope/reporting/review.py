@@ -11,7 +11,7 @@ from elscope.errors import ElscopeError
 from elscope.inspection.grading import assess
 from elscope.inspection.result import DEFECTIVE, GOOD, Cell, Failure, ModuleResult, Result, titled_modules
 from elscope.io.files import from_text, write_bytes
-from elscope.io.sheets import Row, read_sheets
+from elscope.io.spreadsheets import Row, read_sheets
 from elscope.reporting.batch import Batch
 from elscope.reporting.findings import BatchRecord, Finding, findings_in
 from elscope.reporting.overview import mark_key
@@ -35,9 +35,9 @@ def read_review(out: Path, record: BatchRecord) -> dict[Place, str]:
     if not (path := out / REVIEW_FILE).is_file():
         raise ElscopeError(f"{path}: no such file. Mark cells in {out / REPORT}, save review.csv, and put it there.")
     layouts = {
-        _tidy(one.image): (one.image, [(module.rows, module.cols) for _, module in titled_modules(one)])
-        for one in (finding.outcome for finding in findings_in(out))
-        if isinstance(one, Result)
+        _tidy(outcome.image): (outcome.image, [(module.rows, module.cols) for _, module in titled_modules(outcome)])
+        for outcome in (finding.outcome for finding in findings_in(out))
+        if isinstance(outcome, Result)
     }
     rows = read_sheets(path, None, lambda text: text.lower() in _COLUMNS or _tidy(from_text(text)) in layouts)[0]
     top = next(
@@ -94,7 +94,7 @@ def _reviewed(
     pictures = [(tiling, layers[key]) for tiling, key in zip(finding.tilings, keys, strict=False) if key in layers]
     is_redrawn = finding.is_redrawn or any(map(_has_marks, modules))
     if pictures and is_redrawn and (overlay := out / finding.files[0]).resolve().is_relative_to(out.resolve()):
-        mosaics = [mosaic_of(*one, compact=record.paged) for one in pictures]
+        mosaics = [mosaic_of(*arguments, compact=record.paged) for arguments in pictures]
         write_bytes(overlay, overlay_file(modules, mosaics, record.classes))
     section = result_section(result, record.classes, pictures, finding.key)
     return finding.model_copy(update={"reviewed": result, "section": section, "is_redrawn": is_redrawn})

@@ -32,7 +32,9 @@ Layers = dict[str, str]  # the grey picture and the defects above it, each as a 
 
 def photo_section(inspection: Inspection, mosaics: Sequence[Mosaic], key: str) -> str:
     """A part for each of its modules. `key` keeps its ids apart from the other photos'."""
-    return result_section(inspection.result, inspection.classes, [(one.tiling, _layers(one)) for one in mosaics], key)
+    return result_section(
+        inspection.result, inspection.classes, [(mosaic.tiling, _layers(mosaic)) for mosaic in mosaics], key
+    )
 
 
 def result_section(result: Result, classes: list[str], pictures: Sequence[tuple[Tiling, Layers]], key: str) -> str:
@@ -68,8 +70,10 @@ def mosaic_of(tiling: Tiling, layers: Layers, *, compact: bool) -> Mosaic:
 
 def pair_section(comparison: Comparison, before: Inspection, after: Inspection, key: str, *, compact: bool) -> str:
     """Both photos the same way up, with the changed cells framed."""
-    mosaics = [Mosaic.of(one, compact=compact) for one in (_turned(before, comparison.quarter_turns), after)]
-    views = [(title, one.tiling, _layers(one)) for title, one in zip(("Before", "After"), mosaics, strict=True)]
+    mosaics = [Mosaic.of(photo, compact=compact) for photo in (_turned(before, comparison.quarter_turns), after)]
+    views = [
+        (title, mosaic.tiling, _layers(mosaic)) for title, mosaic in zip(("Before", "After"), mosaics, strict=True)
+    ]
     return TEMPLATES.get_template("pair.html").render(comparison=comparison, views=views, key=key)
 
 

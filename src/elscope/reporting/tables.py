@@ -41,7 +41,7 @@ class Tables:
             "reviewed",
         ]
         for writer, ours in ((self._modules, _MODULE_COLUMNS), (self._cells, of_cells)):
-            writer.writerow([*ours, *(as_text(name + " (yours)" * (name in ours)) for name in users_headings)])
+            writer.writerow([*ours, *(as_text(f"{name} (yours)" if name in ours else name) for name in users_headings)])
 
     def add_failure(self, failure: Failure, details: dict[str, str]) -> None:
         self._add_module({"image": as_text(failure.image), "error": as_text(failure.error)}, details)

@@ -1,4 +1,4 @@
-"""What happens to a request before BentoML sees it: the page is served, and a wrong key or upload is refused.
+"""What happens to a request before BentoML sees it: the pages are served, and a wrong key or upload is refused.
 
 BentoML sets no size limit, downloads a URL that comes in a file field, and opens a path that comes as JSON.
 """
@@ -8,6 +8,7 @@ import secrets
 from collections import deque
 from http import HTTPStatus
 
+import bentoml
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartException
@@ -19,12 +20,14 @@ from elscope.imaging.read import MAX_BYTES, SUFFIXES
 from elscope.inspection.result import Failure
 from elscope.io.packaged import EXAMPLE
 from elscope.reporting.sections import TEMPLATES
+from elscope.serving.description import docs_page
 
 UPLOAD_NAMES = "elscope.upload_names"  # the key in the request's scope
 
 _HOW = "send each image as a file in a multipart field: `image` for /predict, `before` and `after` for /compare"
 _FILE_FIELDS = {"predict": ["image"], "compare": ["before", "after"]}
-_PROBES = {"/livez", "/healthz", "/readyz"}
+_ABOUT = {"/info", "/docs", "/docs.json"}
+_WITHOUT_KEY = {"/livez", "/healthz", "/readyz", "/docs"}
 _LONGEST_NAME = 240  # bytes; BentoML makes a temporary file of it
 _NOTHING_FROM_OUTSIDE = (
     "default-src 'none'; img-src data:; connect-src 'self'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
@@ -50,10 +53,12 @@ class RequestGuard:
         method = scope.get("method")
         if method == "GET" and scope["path"] in self.open_to_all:
             return await self.open_to_all[scope["path"]](scope, receive, send)
-        if method and scope["path"] not in _PROBES and not self._has_key(Request(scope)):
+        if method and scope["path"] not in _WITHOUT_KEY and not self._has_key(Request(scope)):
             response = refusal("", "send the API key as `Authorization: Bearer KEY`", HTTPStatus.UNAUTHORIZED)
             response.headers["WWW-Authenticate"] = "Bearer"
             return await response(scope, receive, send)
+        if method == "GET" and scope["path"] in _ABOUT:
+            return await _about(scope["path"])(scope, receive, send)
         if method != "POST":
             return await self.app(scope, receive, send)
         chunks: list[bytes] = []
@@ -89,6 +94,13 @@ class RequestGuard:
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         given = token if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")
         return not self.key or secrets.compare_digest(given.strip().encode("latin-1"), self.key)
+
+
+def _about(path: str) -> Response:
+    service = bentoml.get_current_service()
+    if path == "/docs":
+        return HTMLResponse(docs_page(service.description), headers={"Content-Security-Policy": _NOTHING_FROM_OUTSIDE})
+    return JSONResponse(service.current.info if path == "/info" else service.description)
 
 
 async def _upload_names(request: Request) -> list[str]:

@@ -16,9 +16,13 @@ from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
 from elscope.reporting.pictures import Mosaic, pictures_of
 from elscope.reporting.sections import as_base64, pair_section, photo_section
+from elscope.serving.description import completed
 from elscope.serving.guard import UPLOAD_NAMES, RequestGuard, refusal
-from elscope.serving.metrics import Metrics
+from elscope.serving.metrics import Metrics, keep_counts_apart
 from elscope.serving.reloading import CurrentInspector
+
+if bentoml.server_context.worker_index is not None:
+    keep_counts_apart()
 
 
 @bentoml.service(
@@ -37,6 +41,7 @@ class Elscope:
         thorough = {"thorough": True} if os.environ.get("ELSCOPE_THOROUGH") == "1" else {}
         self.current = CurrentInspector(models, Settings.read(settings or None).model_copy(update=thorough))
         self.metrics = Metrics()
+        self.description = completed(Elscope.openapi_spec.asdict())  # type: ignore[attr-defined]
 
     @bentoml.api
     def predict(

@@ -1,4 +1,4 @@
-"""`python -m elscope.stages NAME [ARGUMENTS]` runs the `main` of one stage."""
+"""`python -m elscope.stages NAME [RUN]` runs the `main` of one stage."""
 
 import gc
 import os
@@ -6,6 +6,7 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
+from elscope.compat import todays_stages
 from elscope.errors import without_traceback
 from elscope.workspace.estimate import announcement
 from elscope.workspace.params import load_params
@@ -21,12 +22,10 @@ def _imported(stage: str) -> ModuleType:
 
 
 if __name__ == "__main__":
-    name, *arguments = (word for word in sys.argv[1:] if word != "--only")
-    # An earlier release's dvc.yaml has no `evaluate` stages, and expects `train` to do both. Under DDP, one does.
-    evaluates_too = name == "train" and "--only" not in sys.argv and os.environ.get("LOCAL_RANK", "0") == "0"
-    with without_traceback():
+    with without_traceback(tells_passing=True):
         params = load_params()
-        if name == "ingest":
+        if sys.argv[1] == "ingest":
             print(announcement(params), flush=True)
-        for stage in [name, "evaluate"] if evaluates_too else [name]:
-            _imported(stage).main(params, *arguments)
+        for stage, *arguments in todays_stages(params, sys.argv[1], sys.argv[2:]):
+            if stage == "train" or os.environ.get("LOCAL_RANK", "0") == "0":  # under DDP, the others only train
+                _imported(stage).main(params, *arguments)

@@ -1,7 +1,7 @@
 """Make masks that nobody has to draw."""
 
 from elscope.data.manifest import Manifest
-from elscope.data.selection import wants_implants
+from elscope.data.masks import wants_implants
 from elscope.io.files import replacing
 from elscope.synthetic.implanted_set import build_implanted_set
 from elscope.workspace import paths

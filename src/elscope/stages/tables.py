@@ -1,61 +1,73 @@
-"""Write one study's record, table and plot from its named runs."""
+"""Tabulate and plot the score against the label fraction, and write each study's record, table and plot."""
 
-import re
 from functools import cache
+from pathlib import Path
 
 import pandas as pd
 
-from elscope.data.folds import data_of
-from elscope.data.manifest import Manifest
+from elscope.data.run_data import RunData
 from elscope.errors import ElscopeError
 from elscope.evaluation.differences import HeldOut
+from elscope.evaluation.label_efficiency import label_efficiency_figure
 from elscope.evaluation.studies import SCORES, differences_table, study_plot, study_table
+from elscope.inference.record import RunRecord
 from elscope.io.files import replacing, write_text
-from elscope.registry.record import RunRecord
 from elscope.workspace import paths
+from elscope.workspace.names import method_of
 from elscope.workspace.params import Params
 
-
-def method_of(run: str) -> str:
-    """A run's name without its fraction, seed and split, which other columns hold."""
-    return re.sub(r"(-\d+pc|-seed\d+|-folders|-random)+$", "", run)
+_COLUMNS = ["id", "run", "task", "method", "fraction", "seed", "labelled_images", "seconds"]
 
 
-def main(params: Params, study: str) -> None:
+def main(params: Params, only: str = "") -> None:
+    """With `only`, it writes that study alone."""
+    if not only:
+        _label_efficiency(params)
+        paths.STUDIES.mkdir(exist_ok=True)
+    for study in [only] if only else params.studies:
+        with replacing(paths.STUDIES / study) as folder:
+            _study(params, study, folder)
+
+
+def _label_efficiency(params: Params) -> None:
+    records = [RunRecord.of(params.folder_of(name) / "model") for name, run in params.runs.items() if run.is_comparable]
+    runs = pd.DataFrame(record.model_dump(include=set(_COLUMNS)) | record.flat_metrics for record in records)
+    runs = runs.reindex(columns=list(dict.fromkeys([*_COLUMNS, "val_score", *runs.columns])))
+    write_text(paths.SUMMARY_TABLE, runs.to_csv(index=False, float_format="%.5g"))
+    label_efficiency_figure(runs, paths.SUMMARY_PLOT)
+    shown = runs.filter(["run", "val_score", "val_human_f1_2px_crack", "val_cell_score"])
+    print(shown.round(3).fillna("").to_string(index=False))
+
+
+def _study(params: Params, study: str, folder: Path) -> None:
     rows, titles = [], dict[str, str]()
-    for name, run in ((name, run) for name, run in params.named_runs.items() if run.study == study):
-        record, method = RunRecord.of(paths.named_run(name) / "model"), method_of(name)
+    for name, run in ((name, run) for name, run in params.runs.items() if run.study == study):
+        record, method = RunRecord.of(params.folder_of(name) / "model"), method_of(name)
         titles.setdefault(method, run.title or method)
         for split, scores in record.metrics.items():
             row = {"method": method, "fraction": run.fraction, "seed": run.seed, "protocol": run.split, "split": split}
-            rows.append(
-                row
-                | {"seconds": round(record.seconds)}
-                | {key: scores.get(one) for key, one in SCORES[run.task].items()}
-            )
+            figures = {column: scores.get(score) for column, score in SCORES[run.task].items()}
+            rows.append(row | {"seconds": round(record.seconds)} | figures)
     if not rows:
         raise ElscopeError(f"params.yaml: no run belongs to the study {study}")
     runs = pd.DataFrame(rows)
     if len(ious := runs.filter(like="_iou").columns):
         runs["miou"] = runs[ious].astype(float).mean(axis=1)
-    with replacing(paths.STUDIES / study) as folder:
-        write_text(folder / f"{study}.csv", runs.to_csv(index=False, float_format="%.4g"))
-        runs = pd.read_csv(folder / f"{study}.csv")  # rounded, so that the table follows from the record
-        write_text(folder / f"{study}.md", study_table(runs, titles) + _differences(params, study))
-        study_plot(runs, titles, folder / f"{study}.png")
+    write_text(folder / f"{study}.csv", runs.to_csv(index=False, float_format="%.4g"))
+    runs = pd.read_csv(folder / f"{study}.csv")  # rounded, so that the table follows from the record
+    write_text(folder / f"{study}.md", study_table(runs, titles) + _differences(params, study))
+    study_plot(runs, titles, folder / f"{study}.png")
 
 
 def _differences(params: Params, study: str) -> str:
-    data = Manifest.read(paths.CELLS), Manifest.read(paths.IMPLANTED)
-
     @cache
     def runs_of(name: str) -> list[HeldOut]:
-        runs = {one: data_of(params.named_runs[one], *data)[0] for one in params.seeds_of(name)}
-        return [HeldOut.of(paths.named_run(one) / "model", cells) for one, cells in runs.items()]
+        seeds = params.seeds_of(name)
+        return [HeldOut.of(params.folder_of(run) / "model", RunData.for_scoring(params, run)) for run in seeds]
 
     def title(name: str) -> str:
-        run = params.named_runs[params.seeds_of(name)[0]]
+        run = params.runs[params.seeds_of(name)[0]]
         return f"{run.title or name}, {run.fraction:.0%}"
 
-    pairs = {(title(one), title(other)): (runs_of(one), runs_of(other)) for one, other in params.studies[study]}
+    pairs = {(title(ours), title(theirs)): (runs_of(ours), runs_of(theirs)) for ours, theirs in params.studies[study]}
     return "\n" + differences_table(pairs) if pairs else ""

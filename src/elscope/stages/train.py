@@ -1,18 +1,20 @@
-"""Train and export one classifier or segmenter. `evaluate` then chooses its thresholds and scores it."""
+"""Train one run of the table, and export its network. `evaluate` then chooses its thresholds and scores it."""
 
-from elscope.data.gate import GatePass
-from elscope.data.manifest import Manifest
-from elscope.training.adapted import adapt_starter
-from elscope.training.trainer import Trainer
-from elscope.workspace import paths
-from elscope.workspace.params import ADAPT, Params, Task
+from elscope.papers.classifiers import any_classifier_recipe
+from elscope.training.cell_mapping import train_cell_map
+from elscope.training.trainer import take_starter, train_network
+from elscope.workspace.params import ADAPT, Params
 
 
-def main(params: Params, task: Task, method: str, fraction: str, seed: str) -> None:
-    trainer = Trainer(params, Manifest.read(paths.CELLS), Manifest.read(paths.IMPLANTED), GatePass.read(paths.GATE))
-    folder = paths.run_folder(task, method, fraction, seed)
-    run = trainer.plan(folder, task, method, float(fraction), int(seed))
-    if method == ADAPT:
-        adapt_starter(run, trainer.cells, params.methods.adapt)
+def main(params: Params, name: str) -> None:
+    run = params.run(name)
+    if run.task == "detector":
+        from elscope.papers.otamendi.detector import train_detector
+
+        train_detector(params, name)
+    elif run.task == "cell_map":
+        train_cell_map(params, name)
+    elif run.method == ADAPT:
+        take_starter(params, name)
     else:
-        trainer.complete(run)
+        train_network(params, name, any_classifier_recipe)

@@ -31,4 +31,4 @@ def _ring(size: int, rng: np.random.Generator) -> np.ndarray:
     if rng.random() < 0.25:
         return np.exp(-((radius / rng.uniform(0.3, 0.7)) ** 4))
     radii = rng.uniform(0.35, 0.85, rng.integers(1, 3))
-    return np.max([np.exp(-0.5 * ((radius - one) / rng.uniform(0.03, 0.12)) ** 2) for one in radii], axis=0)
+    return np.max([np.exp(-0.5 * ((radius - ring) / rng.uniform(0.03, 0.12)) ** 2) for ring in radii], axis=0)

@@ -20,9 +20,9 @@ def vary_design(
     size = len(cell)
     if rng.random() < 0.15:  # two half-cut cells, as `Orientation` puts them side by side
         cell, mask = np.roll(cell, size // 2, axis=1), np.roll(mask, size // 2, axis=1)
-        rim = _gaps(size, widest_chamfer, rng)
+        rim = dark_rim(size, widest_chamfer, rng)
     else:
-        rim = _gaps(size, widest_chamfer, rng) if rng.random() < 0.35 else np.zeros((size, size), np.float32)
+        rim = dark_rim(size, widest_chamfer, rng) if rng.random() < 0.35 else np.zeros((size, size), np.float32)
     light = 1 - rim * rng.uniform(0.4, 0.9)
     if rng.random() < 0.6:
         shade, lines = _busbars(size, rng)
@@ -44,7 +44,7 @@ def without_busbars(
     mask = np.where(was_busbar & (mask > 0), np.where(mask == busbar, 0, IGNORE), mask)
 
     rows, columns = np.ogrid[0 : 1 : size * 1j, 0 : 1 : size * 1j]
-    rim = _gaps(size, 0.22, rng)
+    rim = dark_rim(size, 0.22, rng)
     if rng.random() < 0.7:
         count, (along, into) = rng.integers(3, 5), rng.uniform((0.02, 0.015), (0.07, 0.05))
         from_pad = np.abs(rows * count % 1 - 0.5) / count, np.minimum(columns, 1 - columns) - rng.uniform(0.02, 0.07)
@@ -71,7 +71,7 @@ def _busbars(size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarra
     return shade.astype(np.float32), distance < max(1.5 * width.max(), 1)
 
 
-def _gaps(size: int, widest_chamfer: float, rng: np.random.Generator) -> np.ndarray:
+def dark_rim(size: int, widest_chamfer: float, rng: np.random.Generator) -> np.ndarray:
     """1 on a dark rim with chamfered corners."""
     left, right, top, bottom = rng.uniform(0, 0.03, 4) * size
     rows, columns = np.ogrid[:size, :size]

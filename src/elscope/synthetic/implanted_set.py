@@ -16,8 +16,6 @@ from elscope.io.files import digest
 from elscope.synthetic import implants
 from elscope.workspace.params import ImplantParams
 
-_SMALLEST_SURE_DEFECT = 0.001  # of the cell's area
-
 
 def build_implanted_set(cells: Manifest, folder: Path, params: ImplantParams) -> Manifest:
     """Implant defects in the good cells. Each image keeps its cell's module and split."""
@@ -57,10 +55,4 @@ def _implanted(cell: np.ndarray, host: Any, name: str, folder: Path) -> dict[str
     (folder / row["image"]).write_bytes(encode(image))
     (folder / row["mask"]).write_bytes(encode(mask))
     inherited = {"module": host.module, "split": host.split, "wafer": host.wafer, "source": host.image}
-    return row | inherited | {"label": _label(mask), "origin": "implanted", "mask_origin": "implanted"}
-
-
-def _label(mask: np.ndarray) -> float:
-    """Unknown unless a crack or inactive area shows: people disagree about a few interrupted fingers."""
-    damaged = np.isin(mask, [implants.CRACK, implants.INACTIVE]).mean()
-    return 1.0 if damaged >= _SMALLEST_SURE_DEFECT else np.nan
+    return row | inherited | {"label": implants.label_of(mask), "origin": "implanted", "mask_origin": "implanted"}

@@ -16,11 +16,19 @@ from elscope.imaging.cell import line_darkness
 CRACK, INACTIVE, FINGER = 1, 2, 3  # their indices in `data.masks.MAIN_CLASSES`
 
 _SUBPIXEL_BITS = 4
+_SMALLEST_SURE_DEFECT = 0.001  # of the cell's area
 
 
-def implant(cell: np.ndarray, is_mono: bool, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """A prepared cell with a random mix of defects, and their mask."""
+def implant(
+    cell: np.ndarray, is_mono: bool, rng: np.random.Generator, *, faint: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """A prepared cell with a random mix of defects, and their mask.
+
+    `faint` cracks are those of a cell with many wires, which keep both sides of a crack in contact.
+    """
     canvas = Canvas(cell, is_mono, rng)
+    if faint:
+        canvas.crack_depth, canvas.blur = rng.uniform(0.35, 0.8), rng.uniform(0.9, 2.6) * canvas.size / 256
     shares = {
         canvas.add_crack: 0.36,
         canvas.add_crack_along_busbars: 0.10 if is_mono else 0.30,
@@ -35,6 +43,13 @@ def implant(cell: np.ndarray, is_mono: bool, rng: np.random.Generator) -> tuple[
     for choice in rng.choice(len(shares), rng.integers(1, 5), p=weights / weights.sum()):
         list(shares)[choice]()
     return canvas.render()
+
+
+def label_of(mask: np.ndarray) -> float:
+    """Unknown where only lesser marks show: people disagree about a few interrupted fingers."""
+    if np.isin(mask, [CRACK, INACTIVE]).mean() >= _SMALLEST_SURE_DEFECT:
+        return 1.0
+    return np.nan if mask.any() else 0.0
 
 
 class Canvas:
@@ -57,6 +72,7 @@ class Canvas:
         corner = np.diagonal(self.cell)[: self.size // 6] < 0.7 * np.median(self.cell)
         self.chamfer = 2 * int(corner.sum())  # a smaller chip would hide in it
         self.blur = rng.uniform(0.6, 1.5) * self.size / 256
+        self.crack_depth = 1.0  # against that of a cell with few busbars
 
     def add_crack(self) -> None:
         """One line from an edge, a busbar or anywhere, which may fork."""
@@ -182,8 +198,8 @@ class Canvas:
         image = self.cell * self.light + (np.minimum(glow, self.cell) + noise) * (1 - self.light)
 
         mask = np.zeros(self.cell.shape, np.uint8)
-        dead_inside = cv2.erode(self.masks[INACTIVE].astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
-        self.masks[CRACK] &= ~dead_inside
+        # People mark a dead area as that alone, and not the cracks that bound it.
+        self.masks[CRACK] &= cv2.dilate(self.masks[INACTIVE].astype(np.uint8), np.ones((7, 7), np.uint8)) == 0
         for kind, pixels in self.masks.items():
             mask[pixels] = kind
         # No line shows where the cell gives no light anyway: chamfers and gaps.
@@ -238,7 +254,7 @@ class Canvas:
         sharp = line.astype(np.float32)
         profile = cv2.GaussianBlur(sharp, (0, 0), self.blur * self.rng.uniform(0.8, 1.3))
         profile = np.minimum(profile / np.median(profile[line > 0.5 * line.max()]), 1.2)
-        depth = np.exp(self.rng.uniform(np.log(1.5 * self.faintest), np.log(0.6)))
+        depth = self.crack_depth * np.exp(self.rng.uniform(np.log(1.5 * self.faintest), np.log(0.6)))
         self.light *= 1 - shows * depth * profile * (1 - 0.65 * self._variation(9, 9))
         self.masks[CRACK] |= cv2.GaussianBlur(sharp, (0, 0), 1.2 * self.size / 256) > 45
 

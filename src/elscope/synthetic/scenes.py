@@ -58,12 +58,12 @@ class Painter:
     def scene(self) -> Scene:
         middle = self.between(0.03, 0.17) * (self.width < 0.6 and self.cols > 7 and self.chance(0.6))
         edges = self._edges(self.cols, self.width, middle), self._edges(self.rows, 1, 0)
-        extent = np.array([one[-1, 1] for one in edges])
+        extent = np.array([sides[-1, 1] for sides in edges])
         x, y, in_frame = self._view(extent)
         if self.rows * self.cols > 20 and self.chance(0.2):  # a field of modules
             x, y = (
-                (one + apart / 2) % (side + apart) - apart / 2
-                for one, side, apart in zip(
+                (length + apart / 2) % (side + apart) - apart / 2
+                for length, side, apart in zip(
                     (x, y), extent.tolist(), (self.spread(0.3, 3), self.spread(0.3, 3)), strict=True
                 )
             )
@@ -85,7 +85,7 @@ class Painter:
         backsheet = self.pick({0: 1, self.between(0, 0.5): 2, self.between(0.5, 0.9): 1.2 * (self.gap < 0.02)})
         photo = light * cover + (1 - cover) * (beyond < 0) * backsheet * levels[self.cell] + self._surround(beyond)
 
-        places = [np.minimum(one.place, 1 - one.place) for one in (self.across, self.down)]
+        places = [np.minimum(axis.place, 1 - axis.place) for axis in (self.across, self.down)]
         depth = (2 * np.minimum(*places)).clip(0) * lit_rows[self.down.nearest] * self.is_wanted
         return Scene(self._camera(photo.astype(np.float32)) * in_frame, (depth * in_frame).astype(np.float32))
 

@@ -1,4 +1,4 @@
-"""Weak and strong views of a cell. This is the only module that uses albumentations."""
+"""Weak and strong views of a cell."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,12 +25,12 @@ class Views:
 
 
 class Augmenter:
-    def __init__(self, crop: int | None, other_designs: float, style: str = "elscope", busbar: int = 0) -> None:
-        """`busbar` is the masks' index for busbars, where they have one."""
+    def __init__(self, crop: int | None, other_designs: float, style: str | Style = "elscope", busbar: int = 0) -> None:
+        """`style` is a name in `STYLES`, or a paper's own. `busbar` is the masks' index for busbars, if any."""
         self.crop = crop
         self.other_designs = other_designs
         self.busbar = busbar
-        geometry, camera = _STYLES[style]()
+        geometry, camera = STYLES[style]() if isinstance(style, str) else style
         self.other_technologies = _OTHER_TECHNOLOGIES if style == "field" else 0
         if crop and style in ("cameras", "field"):  # a whole cell must not lose the defect at its edge
             geometry.append(albu.Affine(scale=(0.85, 1.2), rotate=(-2, 2), border_mode=cv2.BORDER_REFLECT_101, p=0.6))
@@ -78,7 +78,7 @@ def _elscope() -> Style:
         border_mode=cv2.BORDER_REFLECT_101,  # a mirrored edge looks like the next cell
     )
     focus = [albu.GaussianBlur(sigma_limit=(0.4, 1.2)), albu.UnsharpMask((5, 9), (1.0, 2.5), (0.4, 1.0), 0)]
-    return [*_flips(), warp], [
+    return [*flips(), warp], [
         albu.RandomGamma((45, 200), p=0.85),
         albu.RandomBrightnessContrast(0.08, 0.15, p=0.7),
         albu.OneOf(focus, p=0.35),
@@ -119,54 +119,13 @@ def _field() -> Style:
     return geometry, [gamma, contrast, noise, albu.OneOf(focus, p=0.55), jpeg]
 
 
-def _wang() -> Style:
-    """Wang et al. 2023, section 3.1. Its saturation does nothing to a grey image."""
-    blurs = [albu.GaussianBlur(sigma_limit=(0.4, 1.2)), albu.MotionBlur(3), albu.MedianBlur(3)]
-    return [albu.Transpose(), *_flips()], [albu.OneOf(blurs), albu.RandomBrightnessContrast()]
-
-
-def _bartler() -> Style:
-    """Bartler et al. 2018, table III."""
-    shear = float(np.degrees(0.2))
-    warp = albu.Affine(
-        rotate=(-10, 10), translate_percent=(-0.1, 0.1), shear=(-shear, shear), border_mode=cv2.BORDER_REPLICATE, p=1
-    )
-    return [*_flips(), warp], []
-
-
-def _otamendi() -> Style:
-    """Otamendi et al. 2021, table 3, which gives no strengths. ISO noise needs colour, so it is Gaussian here."""
-    warps = [albu.Perspective((0.01, 0.04)), albu.Rotate(10), albu.GridDistortion(), albu.OpticalDistortion()]
-    tones = [
-        albu.RandomBrightnessContrast(),
-        albu.RandomGamma(),
-        albu.Equalize(),
-        albu.CLAHE(),
-        albu.Solarize((0.9, 1)),
-    ]
-    flaws = [
-        albu.Blur(3),
-        albu.Sharpen(),
-        albu.ImageCompression(quality_range=(60, 95)),
-        albu.GaussNoise((0.004, 0.03)),
-    ]
-    return [albu.Transpose(), *_flips(), albu.OneOf(warps)], [
-        albu.OneOf(tones),
-        albu.OneOf(flaws),
-        albu.RandomShadow(shadow_intensity_range=(0.05, 0.2), p=0.1),
-    ]
-
-
-def _flips() -> list[albu.BasicTransform]:
+def flips() -> list[albu.BasicTransform]:
     return [albu.HorizontalFlip(), albu.VerticalFlip()]
 
 
-_STYLES: dict[str, Callable[[], Style]] = {
+STYLES: dict[str, Callable[[], Style]] = {
     "elscope": _elscope,
     "cameras": _cameras,
     "field": _field,
-    "wang": _wang,
-    "bartler": _bartler,
-    "otamendi": _otamendi,
     "none": lambda: ([], []),
 }

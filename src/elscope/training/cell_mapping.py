@@ -10,13 +10,17 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from elscope.grid.cell_map import STRIDE, network_input
-from elscope.inference.model import ONNX_FILE
+from elscope.data.gate import GatePass
+from elscope.grid.cell_map import LARGEST_CELL, STRIDE, network_input
+from elscope.inference.model import ONNX_FILE, SPEC_FILE, ModelSpec
+from elscope.inference.record import RunRecord
+from elscope.io.description import Description
 from elscope.networks.cell_map import CellMapper
 from elscope.synthetic.scenes import Painter
 from elscope.training.export import within_tolerance
 from elscope.training.loop import Recipe
-from elscope.workspace.params import Training
+from elscope.training.run import Run, record_of
+from elscope.workspace.params import Params, Training
 
 _USES = 6  # drawing a scene takes longer than learning from it, so each is used in several turns
 _FIRST_SCENES, _SCENES_AT_HAND = 400, 2000
@@ -32,10 +36,16 @@ class Scenes:
         newest = _FIRST_SCENES + step * self.batch_size // _USES
         for number in rng.integers(max(0, newest - _SCENES_AT_HAND), newest, self.batch_size):
             down, across = rng.choice([-1, 1], 2)
-            sample = [one[:, ::down, ::across] for one in _scene(number)]
-            samples.append([one.swapaxes(1, 2) for one in sample] if rng.random() < 0.5 else sample)
+            sample = [planes[:, ::down, ::across] for planes in _scene(number)]
+            samples.append([planes.swapaxes(1, 2) for planes in sample] if rng.random() < 0.5 else sample)
         images, depths = (torch.from_numpy(np.stack(part)) for part in zip(*samples, strict=True))
         return images.contiguous(memory_format=torch.channels_last), depths
+
+
+def train_cell_map(params: Params, name: str) -> None:
+    scenes = GatePass(data_hash="synthetic", val_hash="synthetic"), Description(name="synthetic scenes", licence="MIT")
+    run = Run(params.folder_of(name), record_of(params, name, *scenes))
+    run.train(cell_map_recipe(params.of_run(name).cell_map.training), params.hardware, _export)
 
 
 def cell_map_recipe(params: Training) -> Recipe:
@@ -52,9 +62,9 @@ def cell_map_recipe(params: Training) -> Recipe:
 
 
 @torch.no_grad()
-def export_cell_map(network: nn.Module, folder: Path) -> float:
+def _export(network: nn.Module, record: RunRecord, folder: Path) -> float:
     """Returns the largest difference from torch of OpenCV, which runs it."""
-    folder.mkdir(parents=True)
+    ModelSpec(task="cell_map", run_id=record.id, size=LARGEST_CELL, classes=["cell"]).write(folder / SPEC_FILE)
     network, sample = nn.Sequential(network, nn.Sigmoid()).eval(), torch.from_numpy(_scene(0)[0][None])
     axes = {name: {2: "height", 3: "width"} for name in ("images", "depth")}
     names = {"input_names": ["images"], "output_names": ["depth"]}

@@ -1,33 +1,47 @@
 """What a classifier trains on, and with which network and loss."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from elscope.data.fractions import labelled_cells
 from elscope.data.manifest import Manifest
+from elscope.data.run_data import RunData
 from elscope.networks.classifier import build_classifier
 from elscope.networks.losses import label_loss
 from elscope.synthetic.blemishes import blemish
-from elscope.training.augment import Augmenter
+from elscope.training.augment import Augmenter, Style
 from elscope.training.batches import Batches, ImageBatch, Pool, examples_of
 from elscope.training.loop import Recipe
 from elscope.training.methods import method_for
+from elscope.training.validation import Validation
 from elscope.workspace.params import ClassifierParams, Consistency
+
+_VAL_CELLS = 32
 
 
 def classifier_recipe(
-    cells: Manifest, implanted: Manifest, params: ClassifierParams, semi: Consistency | None, fraction: float, seed: int
+    data: RunData,
+    params: ClassifierParams,
+    semi: Consistency | None,
+    fraction: float,
+    seed: int,
+    build: Callable[[ClassifierParams, int], nn.Module] = build_classifier,
+    style: Style | None = None,
 ) -> Recipe:
-    """`fraction` of the cells keep their label, and only those are given implants. `semi` sees every cell."""
-    training, exclusive = params.training, has_exclusive_classes(cells)
+    """`fraction` of the cells keep their label, and only those are given implants. `semi` sees every cell.
+
+    A paper's replica brings its own network as `build`, and its own augmentation as `style`.
+    """
+    cells, training, exclusive = data.cells, params.training, has_exclusive_classes(data.cells)
     labelled = labelled_cells(cells, fraction, seed)
     good = labelled.where(labelled.rows["label"] == 0)
-    implanted = implants_of(good, implanted)
+    implanted = implants_of(good, data.implanted)
 
     pools = _pools(labelled, good, implanted, params)
     shares = _positive_shares(pools) if params.class_weights else None
@@ -38,7 +52,7 @@ def classifier_recipe(
     half = training.batch_size // 2
     batches = Batches(
         labelled=pools,
-        augment=Augmenter(None, params.other_designs, params.augmentation),
+        augment=Augmenter(None, params.other_designs, style or params.augmentation),
         size=params.size,
         seed=seed,
         unlabelled=[Pool(examples_of(cells.split("train"), labelled=False), training.batch_size)] if semi else [],
@@ -46,9 +60,11 @@ def classifier_recipe(
         opening=[Pool(examples_of(good), training.batch_size - half), Pool(examples_of(implanted), half)],
         opening_steps=round(params.implants_first * training.steps) if len(implanted) else 0,
     )
+    val = examples_of(cells.split("val").surely_labelled())
+    validate = Validation(val, _VAL_CELLS, params.size, None, loss) if val else None
     torch.manual_seed(seed)
-    network = build_classifier(params, outputs=1 + len(cells.description.classes))
-    return Recipe(network, method_for(semi, loss), batches, training, seed, len(labelled))
+    network = build(params, 1 + len(cells.description.classes))
+    return Recipe(network, method_for(semi, loss), batches, training, seed, len(labelled), validate)
 
 
 def has_exclusive_classes(cells: Manifest) -> bool:

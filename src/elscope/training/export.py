@@ -1,6 +1,7 @@
 """Export a trained network to ONNX, and prove that the export computes the same."""
 
 import warnings
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -17,9 +18,13 @@ TOLERANCE = 2e-3
 
 def export(network: nn.Module, spec: ModelSpec, folder: Path, samples: list[np.ndarray]) -> float:
     """Write a classifier or segmenter to `folder`. Returns its largest difference from torch on `samples`."""
+    outputs = ["output"]
     if spec.task == "segmenter":
         network = _WithProbabilities(network)
-    outputs = ["output", "logits", "patches"] if spec.cell_head else ["output"]
+        outputs += ["logits", "patches"] if spec.cell_head else []
+    elif spec.task == "classifier":
+        network = _WithPatches(network)
+        outputs.append("patches")
     write_onnx(
         network, spec, folder, as_batch(samples[:1]), outputs, {name: {0: "batch"} for name in ["images", *outputs]}
     )
@@ -43,6 +48,23 @@ class _WithProbabilities(nn.Module):
         has_head = isinstance(self.segmenter, Multitask)
         pixels, *cell = self.segmenter.with_patches(images) if has_head else [self.segmenter(images)]  # type: ignore[operator]
         return pixels.softmax(dim=1), *cell
+
+
+class _WithPatches(nn.Module):
+    """Any classifier, which also gives its last map of features. The heads are fitted on that."""
+
+    def __init__(self, classifier: nn.Module) -> None:
+        super().__init__()
+        self.classifier = classifier
+
+    def forward(self, images: Tensor) -> tuple[Tensor, Tensor]:
+        maps: list[Tensor] = []
+        with ExitStack() as hooks:
+            for layer in self.classifier.modules():
+                if isinstance(layer, nn.Conv2d):
+                    hooks.enter_context(layer.register_forward_hook(lambda _, __, found: maps.append(found.clone())))
+            logits = self.classifier(images)
+        return logits, [found for found in maps if min(found.shape[2:]) > 1][-1]  # attention pools a side away
 
 
 def write_onnx(

@@ -1,47 +1,88 @@
-"""Start a run from the starter's weights, or from another run's."""
+"""Start a segmenter from the starter's weights, or from another run's."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+import torch
+from safetensors.torch import load_file
+from torch import nn
 
 from elscope.data.manifest import Manifest
+from elscope.data.public import is_public
 from elscope.errors import ElscopeError
-from elscope.inference.model import SPEC_FILE, ModelSpec
+from elscope.inference.model import SPEC_FILE, WEIGHTS_FILE, ModelSpec
+from elscope.inference.record import RunRecord
 from elscope.io.packaged import STARTER_FOLDER
-from elscope.registry.record import RunRecord
-from elscope.training.loop import Recipe
-from elscope.workspace.params import Params
+from elscope.workspace.params import BACKBONE, STARTER, Params
 
-_PUBLIC_MODULES = r"elpv-\d\d$|csb-"
-_SLOWER = 4  # the rate that teaches ImageNet's weights would wipe out what the starter knows
+_SLOWER = 4  # the rate that teaches ImageNet's weights would wipe out what a network knows of real cells
+_WITH_HEAD = "segmenter."  # what a cell head puts before the names of the segmenter's tensors
 
 
-def may_start_from_starter(params: Params, cells: Manifest, fraction: float) -> bool:
-    """Only its own network can, and never where that would leak labels into a comparison of label fractions.
+@dataclass(frozen=True)
+class Start:
+    weights: Path
+    spec: ModelSpec
+    record: RunRecord
 
-    The starter has learnt all of ELPV and CSB. So a run with any of those starts from it only on all the labels, and
-    only if there are other cells to learn from.
-    """
-    if not (params.data.starter and params.segmenter.training.cell_head):
-        return False
-    ours, theirs = params.segmenter, RunRecord.of(STARTER_FOLDER / "model").params["segmenter"]
-    network = ours.architecture.lower(), ours.backbone.name, ours.backbone.weights
-    if network != (theirs["architecture"].lower(), theirs["backbone"]["name"], "imagenet"):
-        return False
-    learnt = cells.split("train").rows["module"].str.match(_PUBLIC_MODULES)
-    return not learnt.any() or (fraction == 1 and not learnt.all())
+    @classmethod
+    def of(cls, params: Params, name: str, cells: Manifest) -> "Start | None":
+        """None where the run starts from the backbone's weights."""
+        run = params.run(name)
+        if run.start == BACKBONE:
+            return None
+        if run.start != STARTER:
+            return cls._in(params.folder_of(run.start), "network")
+        starter = cls._in(STARTER_FOLDER, "model")
+        if cause := starter._unfit_for(params.of_run(name), cells, run.fraction):
+            print(f"{name} starts from the backbone and not from the starter, because {cause}.")
+            return None
+        return starter
+
+    @classmethod
+    def _in(cls, folder: Path, part: str) -> "Start":
+        return cls(folder / WEIGHTS_FILE, ModelSpec.read(folder / part / SPEC_FILE), RunRecord.of(folder / part))
+
+    def _unfit_for(self, params: Params, cells: Manifest, fraction: float) -> str:
+        """The starter has learnt all of ELPV and CSB, so it must not stand in for a part of their labels."""
+        if not params.data.starter:
+            return "data.starter is off"
+        ours, theirs = params.segmenter, self.record.params["segmenter"]
+        network = ours.architecture.lower(), ours.backbone.name, ours.backbone.weights
+        if network != (theirs["architecture"].lower(), theirs["backbone"]["name"], "imagenet"):
+            return "the starter is another network"
+        learnt = is_public(cells.split("train"))
+        if learnt.all() or fraction == 0 or (learnt.any() and fraction < 1):
+            return "the starter has learnt the labels that this run is to be judged by"
+        return ""
+
+    def learning_rate(self, usual: float, spec: ModelSpec) -> float:
+        knows_the_task = self.record.fraction > 0 and set(spec.classes) <= set(self.spec.classes)
+        return usual / _SLOWER if knows_the_task else usual
+
+    def load_into(self, network: nn.Module, spec: ModelSpec) -> None:
+        """The classes that the earlier network knows keep their weights, by name. The others start anew."""
+        state = network.state_dict()
+        own_names = {name.removeprefix(_WITH_HEAD): name for name in state}
+        trained = {name.removeprefix(_WITH_HEAD): tensor for name, tensor in load_file(self.weights).items()}
+        for layer, known in _outputs_of(self.spec).items():
+            for name in {f"{layer}.weight", f"{layer}.bias"} & own_names.keys() & trained.keys():
+                new = state[own_names[name]]
+                rows = enumerate(_outputs_of(spec)[layer])
+                trained[name] = torch.stack(
+                    [trained[name][known.index(output)] if output in known else new[row] for row, output in rows]
+                )
+        fitting = {
+            own_names[name]: tensor
+            for name, tensor in trained.items()
+            if name in own_names and tensor.shape == state[own_names[name]].shape
+        }
+        if any("body.decoder" in name or "body.encoder.model.conv" in name for name in state.keys() - fitting.keys()):
+            raise ElscopeError(f"params.yaml: {self.weights} is of another architecture or backbone than this run")
+        network.load_state_dict(state | fitting)
 
 
-def start_from(recipe: Recipe, spec: ModelSpec, weights: Path, model: Path) -> Recipe:
-    """The classes that the earlier network knows keep their weights, by name. The others start anew."""
-    starter = ModelSpec.read(model / SPEC_FILE)
-    if not (starter.cell_head and spec.cell_head):
-        raise ElscopeError(f"params.yaml: to start from {weights}, both runs must be segmenters with a cell head")
-    network: Any = recipe.network
-    network.start_from(weights, _outputs_of(starter), _outputs_of(spec))
-    rate = recipe.params.learning_rate / (_SLOWER if set(spec.classes) <= set(starter.classes) else 1)
-    return replace(recipe, params=recipe.params.model_copy(update={"learning_rate": rate}))
-
-
-def _outputs_of(spec: ModelSpec) -> list[list[str]]:
-    return [["", *spec.classes, *spec.features], spec.as_classifier.classes]
+def _outputs_of(spec: ModelSpec) -> dict[str, list[str]]:
+    """By the name of each last layer."""
+    masks = ["", *spec.classes, *spec.features]
+    return {"body.segmentation_head.0": masks, "cell_head.decide": spec.as_classifier.classes}

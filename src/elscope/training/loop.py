@@ -40,6 +40,7 @@ class Recipe:
     params: Training
     seed: int
     labelled_images: int
+    validate: Callable[[nn.Module, Fabric], dict[str, Tensor]] | None = None  # the teacher's figures for the val curves
 
 
 def train(
@@ -93,6 +94,9 @@ def train(
         done = step + 1
         is_reported = done % math.ceil(params.steps / _REPORTS) == 0 or done == params.steps
         if is_reported:
+            if recipe.validate:
+                with torch.no_grad(), fabric.autocast():
+                    logged |= {name: [value] for name, value in recipe.validate(teacher, fabric).items()}
             history.append({"step": done, "learning_rate": learning_rate(step, params), **_means(logged, fabric, done)})
             logged.clear()
             if fabric.world_size > 1:

@@ -41,6 +41,7 @@ class Pvs3:
 
     labelled_loss: LabelledLoss
     params: Pvs3Params
+    crack: int = 0  # that class's index, where the masks have it
 
     def __call__(
         self, student: nn.Module, teacher: nn.Module, batch: TrainingBatch, progress: float
@@ -50,7 +51,7 @@ class Pvs3:
             return Supervised(self.labelled_loss)(student, teacher, batch, progress)
 
         targets = _predictions(teacher, unlabelled.weak, mirrored=params.mirrored_teacher)
-        chosen = most_instructive(targets, params.candidates)
+        chosen = most_instructive(targets, params.candidates, self.crack)
         mixed, targets = cutmix(unlabelled.strong[chosen], targets[chosen], params.cutmix)
         of_labelled, logits = _student_passes(student, labelled.strong, mixed, apart=params.own_pass)
         if not params.own_pass:  # the paper asks for consistency on the labelled images too
@@ -64,7 +65,7 @@ class Pvs3:
         if params.consistency == "mse":  # the paper's ablation
             consistency = F.mse_loss(logits.float().softmax(dim=1), targets)
         if params.dice_weight:
-            consistency = consistency + params.dice_weight * pseudo_label_dice(logits, pseudo)
+            consistency = consistency + params.dice_weight * pseudo_label_dice(logits, pseudo, self.crack)
         return {
             "loss": supervised + ramped_weight(self.params, progress) * consistency,
             "supervised_loss": supervised,
@@ -82,6 +83,7 @@ class UniMatch:
 
     labelled_loss: LabelledLoss
     params: UniMatchParams
+    crack: int = 0
 
     def __call__(
         self, student: nn.Module, teacher: nn.Module, batch: TrainingBatch, progress: float
@@ -91,7 +93,7 @@ class UniMatch:
             return Supervised(self.labelled_loss)(student, teacher, batch, progress)
         weak, strong_views = unlabelled.weak, [unlabelled.strong, unlabelled.other_strong]
         if params.candidates > 1:
-            chosen = most_instructive(_predictions(teacher, weak, mirrored=False), params.candidates)
+            chosen = most_instructive(_predictions(teacher, weak, mirrored=False), params.candidates, self.crack)
             weak, strong_views = weak[chosen], [view[chosen] for view in strong_views]
 
         logits = student(torch.cat([labelled.strong, weak]), len(weak), params.feature_dropout)
@@ -104,7 +106,8 @@ class UniMatch:
 
         def against(logits: Tensor, targets: Tensor) -> Tensor:
             pseudo = PseudoLabels.of(targets, params.threshold, params.defect_threshold)
-            return pseudo_label_loss(logits, pseudo) + params.dice_weight * pseudo_label_dice(logits, pseudo)
+            dice = pseudo_label_dice(logits, pseudo, self.crack)
+            return pseudo_label_loss(logits, pseudo) + params.dice_weight * dice
 
         supervised = self.labelled_loss(of_labelled, labelled)
         strong, dropped = against(of_mixed, mixed_targets), against(of_dropped, targets)  # strong is of both views
@@ -145,11 +148,11 @@ class MeanTeacher:
         }
 
 
-def method_for(params: Consistency | None, labelled_loss: LabelledLoss) -> Method:
+def method_for(params: Consistency | None, labelled_loss: LabelledLoss, crack: int = 0) -> Method:
     if isinstance(params, Pvs3Params):
-        return Pvs3(labelled_loss, params)
+        return Pvs3(labelled_loss, params, crack)
     if isinstance(params, UniMatchParams):
-        return UniMatch(labelled_loss, params)
+        return UniMatch(labelled_loss, params, crack)
     return MeanTeacher(labelled_loss, params) if params else Supervised(labelled_loss)
 
 
@@ -159,8 +162,8 @@ def ramped_weight(params: Consistency, progress: float) -> float:
     return params.weight * (1 - math.cos(math.pi * min(max(ramp, 0), 1))) / 2
 
 
-def most_instructive(predictions: Tensor, candidates: int) -> Tensor:
-    """The positions of one crop in `candidates`: mostly those that show rare classes, and the rest as they come.
+def most_instructive(predictions: Tensor, candidates: int, crack: int = 0) -> Tensor:
+    """The positions of one crop in `candidates`: mostly those with cracks or rare classes, and the rest as they come.
 
     Most of a cell is sound, so most random crops would only teach the background.
     """
@@ -169,6 +172,8 @@ def most_instructive(predictions: Tensor, candidates: int) -> Tensor:
         return torch.arange(count)
     shown = (predictions[:, 1:] > 0.5).sum((2, 3)).log1p()
     worth = (shown / shown.sum(dim=0).clamp(min=1)).sum(dim=1)
+    if crack:
+        worth += shown[:, crack - 1]
     worth[torch.randperm(len(worth))[: round(count * (1 - _ON_DEFECT))]] = torch.inf
     return worth.topk(count).indices
 

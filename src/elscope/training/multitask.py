@@ -8,6 +8,7 @@ from torch.utils.data import Dataset
 
 from elscope.data.fractions import labelled_cells
 from elscope.data.manifest import Manifest
+from elscope.data.run_data import RunData
 from elscope.networks.losses import label_loss
 from elscope.networks.multitask import Multitask
 from elscope.synthetic.blemishes import blemish
@@ -49,9 +50,10 @@ class WithCellHead:
 
 
 def with_cell_head(
-    recipe: Recipe, cells: Manifest, implanted: Manifest, params: SegmenterParams, head: CellHeadParams, fraction: float
+    recipe: Recipe, data: RunData, params: SegmenterParams, head: CellHeadParams, fraction: float
 ) -> Recipe:
-    pools = _pools(labelled_cells(cells, fraction, recipe.seed), implanted, head)
+    cells = data.cells
+    pools = _pools(labelled_cells(cells, fraction, recipe.seed), data.implanted, head)
     augment = Augmenter(None, params.other_designs, params.training.augmentation)
     whole = Batches(pools, augment, params.size, recipe.seed)
     segmenter: Any = recipe.network

@@ -12,21 +12,32 @@ import pandas as pd
 from safetensors.torch import save
 from torch import nn
 
+from elscope.compat import as_recorded_today
 from elscope.data.gate import GatePass
-from elscope.data.manifest import Description
-from elscope.inference.model import RECORD_FILE
+from elscope.inference.model import RECORD_FILE, WEIGHTS_FILE
+from elscope.inference.record import RunRecord
+from elscope.io.description import Description
 from elscope.io.files import replacing, write_bytes, write_text
-from elscope.registry.record import RunRecord, git_commit
 from elscope.registry.tracking import LiveLog
 from elscope.training.hardware import start_fabric
 from elscope.training.loop import History, Recipe, train
 from elscope.workspace import paths
-from elscope.workspace.params import Hardware, with_defaults
+from elscope.workspace.git import git_state
+from elscope.workspace.params import Hardware, Params
+from elscope.workspace.plans import training_settings, without_scoring
 
 
 def new_record(gate: GatePass, dataset: Description, **fields: Any) -> RunRecord:
-    lineage: dict[str, Any] = {"data_hash": gate.data_hash, "val_hash": gate.val_hash, "git_commit": git_commit()}
+    commit, is_dirty = git_state()
+    lineage: dict[str, Any] = {"data_hash": gate.data_hash, "val_hash": gate.val_hash}
+    lineage |= {"git_commit": commit, "git_dirty": is_dirty}
     return RunRecord(id=uuid.uuid4().hex[:12], started=time.time(), dataset=dataset, **lineage | fields)
+
+
+def record_of(params: Params, name: str, gate: GatePass, dataset: Description) -> RunRecord:
+    """For a row of the table of runs."""
+    row = params.run(name).model_dump(include={"task", "method", "fraction", "seed"})
+    return new_record(gate, dataset, run=name, profile=params.profile, params=training_settings(params, name), **row)
 
 
 @dataclass
@@ -61,7 +72,7 @@ class Run:
             log.update(record)
             network, record.history = train(recipe, fabric, unfinished / "state.pt", report)
             tensors = {name: tensor.contiguous() for name, tensor in network.state_dict().items()}
-            write_bytes(self.folder / "weights.safetensors", save(tensors))
+            write_bytes(self.folder / WEIGHTS_FILE, save(tensors))
             with replacing(self.folder / "network") as draft:
                 record.export_difference = export(network, record, draft)
                 record.seconds = time.time() - record.started
@@ -72,16 +83,16 @@ class Run:
             raise
         shutil.rmtree(unfinished)
 
-    def is_done(self, part: str = "model") -> bool:
-        """Whether the folder holds this run's model or network already. For runs that are no DVC stage."""
-        done = self.folder / part
-        return (done / RECORD_FILE).exists() and _recipe(RunRecord.of(done)) == _recipe(self.record)
+    def is_done(self) -> bool:
+        """Whether the folder holds this run's model already. For runs that are no DVC stage."""
+        done = self.folder / "model"
+        return (done / RECORD_FILE).exists() and _identity(RunRecord.of(done)) == _identity(self.record)
 
     def _resume_or_begin(self, unfinished: Path, log: LiveLog) -> None:
-        """Go on with an interrupted run, unless its parameters or data have changed since."""
+        """Go on with an interrupted run, unless its parameters, its start or its data have changed since."""
         if (unfinished / RECORD_FILE).exists():
             earlier = RunRecord.of(unfinished)
-            if _recipe(earlier) == _recipe(self.record):
+            if _identity(earlier) == _identity(self.record):
                 self.record = earlier
                 return
             log.update(earlier, status="KILLED")
@@ -89,5 +100,7 @@ class Run:
         self.record.write(unfinished / RECORD_FILE)
 
 
-def _recipe(record: RunRecord) -> tuple[Any, ...]:
-    return with_defaults(record.params), record.profile, record.data_hash
+def _identity(record: RunRecord) -> tuple[Any, ...]:
+    """All that decides the weights."""
+    row = record.model_dump(include={"method", "fraction", "seed", "started_from", "profile", "data_hash"})
+    return row, without_scoring(as_recorded_today(record.params))

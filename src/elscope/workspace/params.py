@@ -6,7 +6,7 @@ A key with a default here came after the first release, and the default keeps an
 import re
 from copy import deepcopy
 from pathlib import Path
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -18,22 +18,24 @@ from pydantic import (
     model_validator,
 )
 
+from elscope.compat import with_one_table
 from elscope.errors import ElscopeError, explain
 from elscope.inference.disparity import Thresholding
 from elscope.io.files import Section, Share, read_yaml
+from elscope.workspace import paths
 
-Fraction = Annotated[float, Field(gt=0, le=1)]
 Side = Annotated[int, Field(ge=64, multiple_of=32)]  # encoders halve it five times
 Task = Literal["classifier", "segmenter"]
 TASKS: tuple[Task, ...] = ("classifier", "segmenter")
 DATASET_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]*$"
 DatasetName = Annotated[str, Field(pattern=DATASET_NAME, coerce_numbers_to_str=True)]
-RunName = Annotated[str, Field(pattern=r"^\w[\w-]*$")]
+RunName = Annotated[str, Field(pattern=r"^\w[\w.-]*$", coerce_numbers_to_str=True)]
 Profile = Literal["smoke", "default", "adapt", "release", "study", "paper", "wang", "bartler", "otamendi"]
 AUTO = "auto"  # as `data.name`: ELPV, with CSB where that is at hand
 ADAPT = "adapt"  # the method that trains nothing
-MethodName = TypeVar("MethodName")
-_METHODS = {"segmenter": ["supervised", "pvs3", "unimatch"], "classifier": ["supervised", "mean_teacher"]}
+BACKBONE, STARTER = "backbone", "starter"  # what a run can start from, besides another run
+_METHODS = {"segmenter": ["supervised", "pvs3", "unimatch"], "classifier": ["supervised", "mean_teacher", ADAPT]}
+_SET_BY_RUNS = ["segmenter", "classifier", "detector", "cell_map", "methods", "heads"]
 
 
 class DataParams(Section):
@@ -58,16 +60,10 @@ class ImplantParams(Section):
     seed: NonNegativeInt
 
 
-class TaskSweep(Section, Generic[MethodName]):
-    methods: list[MethodName]
-    fractions: Annotated[list[Fraction], Field(min_length=1)]
-
-
-class Sweep(Section):
-    seeds: Annotated[list[NonNegativeInt], Field(min_length=1)]
-    segmenter: TaskSweep[Literal["supervised", "pvs3", "unimatch"]]
-    classifier: TaskSweep[Literal["supervised", "mean_teacher", "adapt"]]
-    detectors: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], Path]
+class SyntheticParams(Section):
+    cells: Annotated[int, Field(ge=24)] = 1200
+    size: Side = 256
+    seed: NonNegativeInt = 0
 
 
 class Backbone(Section):
@@ -103,6 +99,7 @@ class CellHeadParams(Section):
 class SegmenterTraining(Training):
     augmentation: Literal["elscope", "cameras", "field"] = "elscope"
     implanted_share: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    synthetic_share: Annotated[float, Field(ge=0, le=0.25)] = 0
     good_share: Annotated[float, Field(ge=0, le=0.25)] = 0
     cell_head: CellHeadParams | None = None
     class_weights: bool = True  # for rare classes, while the masks are few
@@ -163,6 +160,19 @@ class DetectorParams(Section):
     backbone: Backbone
     size: Side
     training: Training
+
+
+class CellMapParams(Section):
+    training: Training = Training(
+        steps=10000, batch_size=8, optimizer="adamw", learning_rate=0.004, weight_decay=0.03, warmup=0.02, ema=0.995
+    )
+
+
+class HeadParams(Section):
+    """What is fitted on a trained network's features to grade a cell."""
+
+    cells: NonNegativeInt = 600  # the most labelled training cells that a probe learns from. With 0 there are no heads
+    ridge: PositiveFloat = 300
 
 
 class AutoencoderParams(Section):
@@ -245,29 +255,55 @@ class Fold(Section):
     modules: tuple[NonNegativeInt, PositiveInt] | None = None  # [1, 3] is the second of three parts of the others
 
 
-class NamedRun(Section):
-    task: Task = "segmenter"
+class RunParams(Section):
+    """A row of the table `runs`."""
+
+    start: RunName  # `backbone`, `starter` or another run. It has no default, because DVC must find it in the file
+    task: Task | Literal["detector", "cell_map"] = "segmenter"
+    method: Literal["supervised", "pvs3", "unimatch", "mean_teacher", "adapt"] = "supervised"
+    fraction: Share = 1.0  # of the labels. With 0, a segmenter learns from the synthetic cells alone
+    seed: NonNegativeInt = 0
     data: list[DatasetName] | None = None  # some of the sets in `data.name`; None takes them all
     unlabelled: list[DatasetName] = []  # others of those sets, whose training images join without their labels
-    method: Literal["supervised", "pvs3", "unimatch", "mean_teacher"] = "supervised"
-    fraction: Fraction = 1.0
-    seed: NonNegativeInt = 0
     fold: Fold | None = None
     split: Literal["modules", "folders", "random"] = "modules"  # the other two are the papers' protocols
-    start: RunName | None = None  # the run whose weights it starts from, in place of the backbone's
+    boxes: Path | None = None  # a detector's folder of Pascal VOC files
+    promote: bool = True
     study: RunName | None = None  # the table that it belongs to
     title: str = ""  # of its row there
     set: dict[str, Any] = {}  # keys of params.yaml that differ for this run, with dots between their parts
+    folder: Path | None = None  # where an earlier release's dvc.yaml expects it, in place of runs/NAME
+
+    @property
+    def needs_no_data(self) -> bool:
+        return self.fraction == 0 or self.task == "cell_map"
+
+    @property
+    def is_comparable(self) -> bool:
+        """Whether it is scored on the workspace's own val cells."""
+        has_own_split = bool(self.data or self.fold or self.split != "modules")
+        return self.task in TASKS and not (self.needs_no_data or has_own_split)
+
+    @property
+    def is_challenger(self) -> bool:
+        return self.promote and self.is_comparable
+
+    @model_validator(mode="after")
+    def _fits_its_task(self) -> Self:
+        if self.method not in (methods := _METHODS.get(self.task, ["supervised"])):
+            raise ValueError(f"a {self.task} has the methods {', '.join(methods)}")
+        if self.fraction == 0 and (self.task, self.method) != ("segmenter", "supervised"):
+            raise ValueError("only a supervised segmenter can learn with a fraction of 0")
+        if self.method == ADAPT and self.start != STARTER:
+            raise ValueError("the method adapt needs `start: starter`")
+        if self.task != "segmenter" and self.method != ADAPT and self.start != BACKBONE:
+            raise ValueError(f"a {self.task} needs `start: backbone`")
+        return self
 
 
-class Release(Section):
-    """A starter: a run's network, with heads that are chosen on the runs in `folds`."""
-
-    run: RunName
-    folds: Annotated[list[RunName], Field(min_length=1)]
-    thorough: bool = True  # whether it gets heads on DINOv2's features too
-    cell_map_name: RunName
-    cell_map: Training
+class PromotionParams(Section):
+    mode: Literal["automatic", "propose"] = "automatic"
+    thorough: bool = True  # whether a new champion gets heads on DINOv2's features too
 
 
 class Hardware(Section):
@@ -279,92 +315,84 @@ class Hardware(Section):
 class Params(Section):
     profile: Profile
     data: DataParams
-    implants: ImplantParams
-    sweep: Sweep
-    runs: dict[RunName, NamedRun] = {}
-    fine_tunes: dict[RunName, NamedRun] = {}  # those that start from another run, on which DVC must make them depend
-    releases: dict[RunName, Release] = {}
+    runs: dict[RunName, RunParams]
     studies: dict[RunName, list[tuple[RunName, RunName]]] = {}  # each with the pairs of runs that it compares
+    promotion: PromotionParams = PromotionParams()
+    tracking_uri: str | None = None
+    synthetic: SyntheticParams = SyntheticParams()
+    implants: ImplantParams
     segmenter: SegmenterParams
     classifier: ClassifierParams
+    heads: HeadParams = HeadParams()
     detector: DetectorParams
+    cell_map: CellMapParams = CellMapParams()
     methods: Methods
     annotation: AnnotationParams = AnnotationParams()
     hardware: Hardware = Hardware()
 
-    @property
-    def named_runs(self) -> dict[str, NamedRun]:
-        return self.runs | self.fine_tunes
+    def run(self, name: str) -> RunParams:
+        if name not in self.runs:
+            raise ElscopeError(f"params.yaml has no run {name!r}, only {', '.join(self.runs) or 'an empty table'}")
+        return self.runs[name]
+
+    def folder_of(self, name: str) -> Path:
+        return self.run(name).folder or paths.RUNS / name
 
     def seeds_of(self, name: str) -> list[str]:
         """The run of this name, or those that add a seed to it, as `name-seed0` does."""
-        return [one for one in self.named_runs if re.fullmatch(rf"{name}(-seed\d+)?", one)]
+        return [run for run in self.runs if re.fullmatch(rf"{re.escape(name)}(-seed\d+)?", run)]
 
     def of_run(self, name: str) -> "Params":
-        """With the keys that a named run sets."""
-        if name not in self.named_runs:
-            raise ElscopeError(f"params.yaml has no run {name!r} under `runs` or `fine_tunes`")
-        return self._with(self.named_runs[name].set)
-
-    def _with(self, changes: dict[str, Any]) -> "Params":
-        values = self.model_dump(mode="json", exclude={"runs", "fine_tunes", "releases", "studies"})
-        for key, value in changes.items():
+        """With the keys that the run sets, and without the table."""
+        values = self.model_dump(mode="json", exclude={"runs", "studies"})
+        for key, value in self.run(name).set.items():
             *parents, leaf = key.split(".")
-            if parents[:1] not in (["segmenter"], ["classifier"], ["methods"]):
-                raise ValueError(f"{key}: a run can only set keys under segmenter, classifier and methods")
+            if not parents or parents[0] not in _SET_BY_RUNS:
+                raise ValueError(f"{name}.set: {key}: a run can only set keys under {', '.join(_SET_BY_RUNS)}")
             section: Any = values
             for parent in parents:
                 if not isinstance(section := section.get(parent), dict):
-                    raise ValueError(f"{key}: unknown key")
+                    raise ValueError(f"{name}.set: {key}: unknown key")
             section[leaf] = deepcopy(value)
-        values["sweep"]["segmenter"]["methods"] = values["sweep"]["classifier"]["methods"] = ["supervised"]
-        return Params.model_validate(values)
+        try:
+            return Params.model_validate(values | {"runs": {}})
+        except ValidationError as error:
+            raise ValueError(f"{name}.set:\n{explain(error)}") from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_earlier_releases(cls, written: Any) -> Any:
+        return with_one_table(written)
 
     @model_validator(mode="after")
-    def _both_jobs_are_trained(self) -> Self:
-        segmenters, classifiers = self.sweep.segmenter.methods, self.sweep.classifier.methods
-        if not (segmenters or self.named_runs or (classifiers and self.data.starter)):
-            raise ValueError("sweep.segmenter.methods is empty")
-        if segmenters and not (classifiers or self.segmenter.training.cell_head):
-            raise ValueError("sweep.classifier.methods is empty, and segmenter.training has no cell_head in its place")
-        if ADAPT in classifiers and not self.data.starter:
-            raise ValueError("sweep.classifier.methods has adapt, which adapts the starter, but data.starter is off")
+    def _runs_fit_together(self) -> Self:
+        if taken := self.runs.keys() & {BACKBONE, STARTER}:
+            raise ValueError(f"runs: no run can be called {min(taken)}, which is a value of `start`")
+        segmenters = [name for name, run in self.runs.items() if run.task == "segmenter"]
+        for name, run in self.runs.items():
+            self.of_run(name)
+            if run.start == name or run.start not in (BACKBONE, STARTER, *segmenters):
+                raise ValueError(f"runs.{name}.start: {run.start} is not backbone, starter or another segmenter's run")
+            if run.method == ADAPT and not self.data.starter:
+                raise ValueError(f"runs.{name} adapts the starter, but data.starter is off")
+        compared = (name for pairs in self.studies.values() for pair in pairs for name in pair)
+        if unknown := [name for name in compared if not self.seeds_of(name)]:
+            raise ValueError(f"studies: there is no run {unknown[0]!r}")
         return self
 
     @model_validator(mode="after")
-    def _named_runs_fit_together(self) -> Self:
-        if twice := self.runs.keys() & self.fine_tunes.keys():
-            raise ValueError(f"{min(twice)} is under both runs and fine_tunes")
-        for name, run in self.named_runs.items():
-            if (run.start is not None) != (name in self.fine_tunes):
-                raise ValueError(f"{name}: the runs under fine_tunes have a `start`, and those under runs have none")
-            if run.method not in _METHODS[run.task]:
-                raise ValueError(f"{name}: a {run.task} has the methods {', '.join(_METHODS[run.task])}")
-            try:
-                self._with(run.set)
-            except ValidationError as error:
-                raise ValueError(f"{name}.set:\n{explain(error)}") from None
-        needed = [run.start for run in self.fine_tunes.values()]
-        needed += [name for release in self.releases.values() for name in (release.run, *release.folds)]
-        needed += [
-            name for pairs in self.studies.values() for pair in pairs for name in pair if not self.seeds_of(name)
-        ]
-        if unknown := [name for name in needed if name not in self.named_runs]:
-            raise ValueError(f"there is no run {unknown[0]!r} under runs or fine_tunes")
+    def _both_jobs_are_trained(self) -> Self:
+        challengers = {name: run.task for name, run in self.runs.items() if run.is_challenger}
+        if self.data.starter or not challengers:
+            return self
+        if "segmenter" not in challengers.values():
+            raise ValueError("runs: with data.starter off, one of the runs must be a segmenter")
+        if not any(
+            task == "classifier" or self.of_run(name).segmenter.training.cell_head for name, task in challengers.items()
+        ):
+            raise ValueError("runs: with data.starter off, a classifier or a segmenter's cell_head must grade cells")
         return self
 
 
 def load_params(path: Path = Path("params.yaml")) -> Params:
     return read_yaml(path, Params)
-
-
-def with_defaults(recorded: dict[str, Any], model: type[Section] = Params) -> dict[str, Any]:
-    """A run's recorded sections of params.yaml, with the keys that later releases have added to them."""
-    filled = dict(recorded)
-    for name in recorded.keys() & model.model_fields.keys():
-        section: Any = model.model_fields[name].annotation
-        is_partial = section is Methods  # a run records only its own method
-        filled[name] = (
-            with_defaults(recorded[name], Methods) if is_partial else section(**recorded[name]).model_dump(mode="json")
-        )
-    return filled

@@ -4,6 +4,8 @@ from pathlib import Path
 
 CELLS = Path("data/cells")
 IMPLANTED = Path("data/implanted")
+SYNTHETIC = Path("data/synthetic")
+PLANS = Path("data/plans")
 GATE = Path("data/gate.json")
 DATA_DOCS = Path("reports/data_docs")
 RUNS = Path("runs")
@@ -12,15 +14,8 @@ SUMMARY_TABLE = Path("reports/label_efficiency.csv")
 SUMMARY_PLOT = Path("reports/label_efficiency.png")
 SERVED_SCORES = Path("reports/served.json")
 MODELS = Path("models")
-PROMOTION_LOG = Path("tracking/promotion.txt")
+PROMOTIONS = Path("promotions.json")
+STORE_MARKER = Path("tracking/promotion.txt")
 FETCHED_CSB = Path("data/csb")
+FETCH_LOG = Path("data/fetch.txt")
 STUDIES = Path("reports/studies")
-RELEASES = Path("releases")
-
-
-def run_folder(task: str, method: str, fraction: str, seed: str) -> Path:
-    return RUNS / task / f"{method}-{fraction}-seed{seed}"
-
-
-def named_run(name: str) -> Path:
-    return RUNS / "named" / name

@@ -60,10 +60,12 @@ def _item(task: Task, inputs: Inputs, path: Path) -> Item:
         raise UnclearError(task["unclear"])
     item = Item(_image(data, inputs, path), module=str(data.get("module") or ""))
     # Predictions are not labels. Of several annotations, the ground truth or else the latest counts.
-    done = [one for one in task.get("annotations") or [] if not one.get("was_cancelled")]
+    done = [annotation for annotation in task.get("annotations") or [] if not annotation.get("was_cancelled")]
     if not done:
         return item
-    results = max(done, key=lambda one: (bool(one.get("ground_truth")), one.get("updated_at") or ""))["result"]
+    results = max(
+        done, key=lambda annotation: (bool(annotation.get("ground_truth")), annotation.get("updated_at") or "")
+    )["result"]
     regions = [region for result in results for region in _regions(result, results)]
     choices = {choice for result in results for choice in result.get("value", {}).get("choices", [])}
     if results and not (regions or choices):  # or it would pass for a good cell
@@ -71,7 +73,10 @@ def _item(task: Task, inputs: Inputs, path: Path) -> Item:
     if CELL_KEY in data and GOOD in choices:  # this spares the reviewer from deleting each pre-annotation
         item.names, item.regions = {GOOD}, []
     else:  # a choice with nothing drawn says what the cell has, not where
-        item.names, item.regions = choices | {one.name for one in regions}, regions if regions or not choices else None
+        item.names, item.regions = (
+            choices | {region.name for region in regions},
+            regions if regions or not choices else None,
+        )
     return item
 
 
@@ -92,7 +97,9 @@ def _regions(result: dict[str, Any], results: list[dict[str, Any]]) -> Iterator[
         return
     # With a separate <Labels> tag, the class is in another result of the same id.
     siblings = [result] + [other for other in results if "id" in result and other.get("id") == result["id"]]
-    names = [name for one in siblings for key in (f"{kind}labels", "labels") for name in one["value"].get(key, [])]
+    names = [
+        name for sibling in siblings for key in (f"{kind}labels", "labels") for name in sibling["value"].get(key, [])
+    ]
     if not names:
         raise UnclearError(f"a {kind} has no label")
     if kind == "polygon":

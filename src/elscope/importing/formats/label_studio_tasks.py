@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from elscope.importing.names import words
-from elscope.io.sheets import read_sheets
+from elscope.io.spreadsheets import read_sheets
 
 Task = dict[str, Any]
 
@@ -16,7 +16,7 @@ _SHAPES = {"rle": "brush", "points": "polygon", "radiusX": "ellipse", "width": "
 
 
 def tasks_of(document: Any) -> list[Task]:
-    entries = [one for one in (document if isinstance(document, list) else [document]) if isinstance(one, dict)]
+    entries = [entry for entry in (document if isinstance(document, list) else [document]) if isinstance(entry, dict)]
     if any(_MARK in entry for entry in entries):
         return _unflattened(entries)
     return [entry for entry in entries if isinstance(entry.get("data"), dict)]
@@ -62,7 +62,7 @@ def _unflattened(records: list[dict[str, Any]]) -> list[Task]:
             task["unclear"] = f"the label could be in {' or '.join(sorted(said))}. Export the project as JSON."
         elif record.get(_MARK):
             values = [{"choices": [texts[key]]} for key in said]
-            values += [one for value in fields.values() if isinstance(value, list) for one in value]
+            values += [member for value in fields.values() if isinstance(value, list) for member in value]
             values += [value for value in fields.values() if isinstance(value, dict)]
             task["annotations"].append({"updated_at": record.get("updated_at"), "result": list(map(_result, values))})
     return list(tasks.values())

@@ -115,7 +115,9 @@ def _wafer(row: sheets.Row, columns: Columns) -> str:
 def _gather(items: dict[Path, tuple[Item, str]], item: Item, place: str) -> None:
     """A file may have a row for each of its defects, but cannot also be good."""
     first, first_place = items.setdefault(item.path, (item, place))
-    states = {not one.names or GOOD in map(state_of, one.names) for one in (first, item) if one.names is not None}
+    states = {
+        not listed.names or GOOD in map(state_of, listed.names) for listed in (first, item) if listed.names is not None
+    }
     if len(states) > 1 or len({first.label, item.label} - {None}) > 1:
         raise UnclearError(f"{item.path.name} has another label in {first_place}")
     if item.names is not None:

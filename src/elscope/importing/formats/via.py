@@ -10,7 +10,7 @@ from elscope.importing import shapes
 from elscope.importing.inputs import Inputs, UnclearError, noting
 from elscope.importing.names import IGNORED, split_named, words
 from elscope.importing.source import Item, Region, Source
-from elscope.io.sheets import read_sheets
+from elscope.io.spreadsheets import read_sheets
 
 _SHAPE, _ATTRIBUTES = "region_shape_attributes", "region_attributes"
 # How UCF-EL's authors group their classes. --map overrides each.

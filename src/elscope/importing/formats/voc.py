@@ -98,7 +98,9 @@ def _region(entry: Element, number: int) -> Region:
     if numbers:
         return Region(name, shapes.polygon(numbers))
     left, top, right, bottom = sides_of(entry.find("{*}bndbox"), number)
-    attributes = {one.findtext("{*}name"): one.findtext("{*}value") for one in entry.iterfind("{*}attributes/*")}
+    attributes = {
+        attribute.findtext("{*}name"): attribute.findtext("{*}value") for attribute in entry.iterfind("{*}attributes/*")
+    }
     degrees = float(attributes.get("rotation") or 0)  # CVAT's
     return Region(name, shapes.turned_box(left, top, right, bottom, degrees, None), is_box=True)
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import yaml
 
-from elscope.workspace.editing import set_params
+from elscope import compat
+from elscope.workspace.editing import read_params, set_params
 from elscope.workspace.params import load_params
 
 
 def profile(name: str) -> dict[str, Any]:
     values: dict[str, Any] = {"profile": name} | _read("default") | _read(name)
-    return values | {table: dict(_expanded(values[table])) for table in ("runs", "fine_tunes")}
+    return values | {"runs": dict(_expanded(values["runs"]))}
 
 
 def switch_profile(path: Path, name: str) -> list[str]:
@@ -21,15 +22,25 @@ def switch_profile(path: Path, name: str) -> list[str]:
     params = load_params(path)
     present, wanted = profile(params.profile), profile(name)
     if name == "smoke" and params.profile != "paper" and not params.segmenter.training.cell_head:
-        del wanted["sweep.classifier.methods"]  # nothing else would grade cells
+        wanted["runs"] |= _classifiers()  # nothing else would grade cells
+    if compat.has_sweep(read_params(path)):
+        present, wanted = compat.as_sweep(present), compat.as_sweep(wanted)
     return set_params(path, {key: value for key, value in wanted.items() if value != present[key]})
 
 
 def switch_classifier(path: Path, name: str) -> list[str]:
-    """Take only the classifier of a profile. It joins the sweep, if that has none."""
-    values = {key: value for key, value in profile(name).items() if key.startswith("classifier.")}
-    is_idle = name != "default" and not load_params(path).sweep.classifier.methods
-    return set_params(path, values | ({"sweep.classifier.methods": ["supervised"]} if is_idle else {}))
+    """Take only the classifier of a profile. It joins the runs, if they have none."""
+    values = {key: value for key, value in profile(name).items() if key.startswith(("classifier.", "heads."))}
+    if name != "default" and all(run.task != "classifier" for run in load_params(path).runs.values()):
+        written = read_params(path)
+        values |= (
+            compat.SWEPT_CLASSIFIER if compat.has_sweep(written) else {"runs": {**written["runs"], **_classifiers()}}
+        )
+    return set_params(path, values)
+
+
+def _classifiers() -> dict[str, Any]:
+    return {"classifier-supervised-100pc": profile("default")["runs"]["classifier-supervised-100pc"]}
 
 
 def _read(name: str) -> dict[str, Any]:

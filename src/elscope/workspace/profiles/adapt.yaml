@@ -1,4 +1,5 @@
 # For a lab's own labels: the starter adapted with no training, and fine-tuned with a teacher and without.
-sweep.segmenter.fractions: [1.0]
-sweep.classifier.methods: [adapt]
-sweep.classifier.fractions: [1.0]
+runs:
+  classifier-adapt-100pc: {start: starter, task: classifier, method: adapt}
+  supervised-100pc: {start: starter, method: supervised}
+  pvs3-100pc: {start: starter, method: pvs3}

@@ -18,3 +18,4 @@ classifier.training.weight_decay: 0.02
 classifier.training.schedule: step
 classifier.training.warmup: 0.0
 classifier.training.ema: 0.99
+heads.cells: 0

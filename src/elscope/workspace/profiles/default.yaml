@@ -6,13 +6,18 @@ data.starter: true
 data.masks: auto
 implants.at_least: 600
 implants.size: 256
-sweep.segmenter.fractions: [0.2, 1.0]
-sweep.classifier.methods: [supervised]
-sweep.classifier.fractions: [0.2, 1.0]
-sweep.segmenter.methods: [supervised, pvs3]
-runs: {}
-fine_tunes: {}
-releases: {}
+synthetic.cells: 1200
+synthetic.size: 256
+promotion.thorough: true
+heads.cells: 600
+runs:
+  base: {start: backbone, fraction: 0, set: {segmenter.training.steps: 600, segmenter.training.cell_head: null, segmenter.false_alarms: 0.2}}
+  supervised-5pc: {start: base, method: supervised, fraction: 0.05}
+  pvs3-5pc: {start: base, method: pvs3, fraction: 0.05}
+  supervised-100pc: {start: base, method: supervised, fraction: 1.0}
+  pvs3-100pc: {start: base, method: pvs3, fraction: 1.0}
+  classifier-supervised-20pc: {start: backbone, task: classifier, fraction: 0.2}
+  classifier-supervised-100pc: {start: backbone, task: classifier, fraction: 1.0}
 studies: {}
 segmenter.architecture: SlimUnet
 segmenter.backbone.name: tu-efficientnet_lite0
@@ -30,6 +35,7 @@ segmenter.training.weight_decay: 0.01
 segmenter.training.warmup: 0.05
 segmenter.training.ema: 0.98
 segmenter.training.augmentation: cameras
+segmenter.training.synthetic_share: 0.125
 segmenter.training.good_share: 0.125
 segmenter.training.cell_head: {cells_per_batch: 4, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
 methods.pvs3.weight: 1.0

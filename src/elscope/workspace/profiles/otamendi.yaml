@@ -15,3 +15,4 @@ classifier.good_from: 0.7
 classifier.training.steps: 3200
 classifier.training.learning_rate: 0.0003
 classifier.training.ema: 0.99
+heads.cells: 0

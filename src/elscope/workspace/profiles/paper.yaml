@@ -1,6 +1,10 @@
 # PV-S3 as in Jha et al. 2024, and the EfficientNet-B1 of Otamendi et al. 2021 on our schedule.
 implants.size: 288
-sweep.segmenter.fractions: [0.05, 0.1, 0.2, 1.0]
+heads.cells: 0
+runs:
+  supervised: {start: backbone, method: supervised, fraction: [0.05, 0.1, 0.2, 1.0]}
+  pvs3: {start: backbone, method: pvs3, fraction: [0.05, 0.1, 0.2, 1.0]}
+  classifier-supervised: {start: backbone, task: classifier, fraction: [0.2, 1.0]}
 segmenter.architecture: DeepLabV3Plus
 segmenter.backbone.name: tu-resnet50
 segmenter.backbone.frozen_convolutions: 0
@@ -17,6 +21,7 @@ segmenter.training.weight_decay: 0.0001
 segmenter.training.warmup: 0.0
 segmenter.training.ema: 0.996
 segmenter.training.augmentation: elscope
+segmenter.training.synthetic_share: 0.0
 segmenter.training.good_share: 0.0
 segmenter.training.cell_head: null
 methods.pvs3.weight: 1.5

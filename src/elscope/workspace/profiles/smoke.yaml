@@ -3,9 +3,13 @@ data.cells_per_module: 4
 data.csb: null
 implants.at_least: 40
 implants.size: 128
-sweep.segmenter.fractions: [0.5]
-sweep.classifier.methods: []
-sweep.classifier.fractions: [1.0]
+synthetic.cells: 60
+synthetic.size: 128
+promotion.thorough: false
+runs:
+  base: {start: backbone, fraction: 0, set: {segmenter.training.cell_head: null}}
+  supervised-50pc: {start: base, method: supervised, fraction: 0.5}
+  pvs3-50pc: {start: base, method: pvs3, fraction: 0.5}
 segmenter.size: 128
 segmenter.crop: 96
 segmenter.training.steps: 40

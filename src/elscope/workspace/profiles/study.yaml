@@ -13,7 +13,7 @@ shared:
     segmenter.training.augmentation: elscope
     segmenter.training.steps: 3600
     methods.pvs3.labels_only: 0.5
-  - &few {study: few-labels, data: [csb], unlabelled: [elpv], set: *masks}
+  - &few {start: backbone, study: few-labels, data: [csb], unlabelled: [elpv], set: *masks}
   - &random_crops {<<: *masks, methods.pvs3.candidates: 1, methods.pvs3.dice_weight: 0.0, methods.pvs3.weight: 1.5}
   - &resnet50  # a cell has 150 px in the paper's tiles. Its SGD without Dice needs far more steps than these.
     <<: *fair
@@ -25,9 +25,9 @@ shared:
     segmenter.training.learning_rate: 0.0005
     segmenter.training.warmup: 0.05
     segmenter.training.steps: 450
-  - &paper {study: few-labels, data: [csb], split: folders, like: paper segmenter methods, set: *resnet50}
+  - &paper {start: backbone, study: few-labels, data: [csb], split: folders, like: paper segmenter methods, set: *resnet50}
   - &small {classifier.training.steps: 300}
-  - &cells {study: classifiers, task: classifier, data: [elpv], set: *small}
+  - &cells {start: backbone, study: classifiers, task: classifier, data: [elpv], set: *small}
   - &lite0 {name: efficientnet_lite0, weights: imagenet, frozen_convolutions: 9, frozen_depthwise: true}
   - &resnet18 {name: resnet18, weights: imagenet, frozen_convolutions: 10, frozen_depthwise: false}
   - &fusion
@@ -43,8 +43,8 @@ shared:
 data.name: [elpv, csb]
 data.masks: [human]
 data.starter: false
-sweep.segmenter.methods: []
-sweep.classifier.methods: []
+heads.cells: 0
+segmenter.training.synthetic_share: 0.0
 runs:
   supervised: {<<: *few, title: Supervised, fraction: [0.05, 0.2, 1.0], seed: [0, 1, 2]}
   pvs3: {<<: *few, title: PV-S3, method: pvs3, fraction: [0.05, 0.2, 1.0], seed: [0, 1, 2], set: *random_crops}

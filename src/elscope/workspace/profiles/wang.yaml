@@ -17,3 +17,4 @@ classifier.training.learning_rate: 0.01
 classifier.training.final_learning_rate: 0.0001
 classifier.training.weight_decay: 0.0001
 classifier.training.ema: 0.99
+heads.cells: 0

@@ -1,0 +1,1 @@
+"""The slim VGG of Bartler et al. 2018."""

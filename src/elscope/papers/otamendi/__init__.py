@@ -1,0 +1,1 @@
+"""The cell detector and the augmentation of Otamendi et al. 2021."""

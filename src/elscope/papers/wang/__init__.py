@@ -1,0 +1,1 @@
+"""The fusion classifier of Wang et al. 2023."""
