@@ -104,7 +104,7 @@ def pictures_of(inspection: Inspection, *mosaics: Mosaic) -> dict[str, bytes]:
 def refusal_picture(error: GridError) -> bytes:
     """The photo, with all that looked like a cell."""
     picture = cv2.cvtColor(normalise_exposure(error.photo), cv2.COLOR_GRAY2RGB)
-    cv2.polylines(picture, list(error.spots.astype(np.int32)), True, DEFECTIVE_FRAME, 1 + max(picture.shape) // 800)
+    cv2.polylines(picture, list(error.candidates.astype(np.int32)), True, DEFECTIVE_FRAME, 1 + max(picture.shape) // 800)
     return encode(picture)
 
 
