@@ -41,6 +41,7 @@ def test_joined_sets_keep_which_classes_each_mask_would_show(tiles, tmp_path):
     csb, elpv = read_csb(tiles, tmp_path / "cells")[0], packaged_elpv().thinned_to(6)
     params = DataParams(name=["elpv", "csb"], cells_per_module=None, starter=True)
     assert "silver" not in set(select([elpv, csb], params, tmp_path / "public").rows["mask_origin"])  # they would leak
+    csb.rows["module"] = "mine"
     both = select([elpv, csb.described(name="mine")], params, tmp_path / "both")
     assert both.rows["mask_origin"].tolist() == ["silver"] * 6 + ["human"] * 6
     assert both.description.mask_classes[-1:] == both.description.features == ["busbar"]

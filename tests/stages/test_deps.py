@@ -27,7 +27,7 @@ NEUTRAL = {
     "registry.tracking": "logs",
 }
 NEUTRAL_FOR = {
-    "plan": {"inference": "only hashes the starter"},
+    "plan": {"inference": "only hashes the starter", "grid": "no box needs it"},
     "train": {
         "importing": "the plan has the hash of the boxes",
         "inference": "only checks the export",
@@ -125,7 +125,7 @@ def test_every_key_belongs_to_training_or_to_scoring():
         ("methods.pvs3.weight", 3, {"pvs3.train"}),
         ("runs.pvs3.seed", 3, {"pvs3.train"}),
         ("segmenter.training.cell_head.weight", 3, {"pvs3.train"}),
-        ("segmenter.crop", 64, {"base.train", "pvs3.train"}),
+        ("segmenter.crop", 96, {"base.train", "pvs3.train"}),
     ],
 )
 def test_a_key_changes_the_plans_of_the_runs_that_use_it(trained, tmp_path, key, value, changed):

@@ -16,6 +16,7 @@ from elscope.data.manifest import IGNORE, ORIGINS, SPLITS, Manifest
 from elscope.errors import ImageError
 from elscope.imaging.read import read_image, read_mask
 from elscope.io.files import replacing
+from elscope.io.threads import on_all_cores
 
 _ROWS_SHOWN = 10
 _NEEDED_MASKS = {"shows_defect": "masks that show a defect"}
@@ -92,7 +93,7 @@ def _rules(manifest: Manifest, needed: dict[str, str]) -> list[expect.Expectatio
 def _facts(manifest: Manifest) -> pd.DataFrame:
     """The manifest, with what can only be learnt from its files or from other rows."""
     rows = manifest.rows
-    files = [_file_facts(manifest, row.image, row.mask) for row in rows.itertuples()]
+    files = on_all_cores(lambda row: _file_facts(manifest, row.image, row.mask), rows.itertuples())
     facts = rows.join(
         pd.DataFrame(files, rows.index, ["image_fault", "pixel_hash", "mask_fault", "values"], dtype=object)
     )

@@ -50,8 +50,12 @@ def pseudo_label_loss(student_logits: Tensor, pseudo: PseudoLabels) -> Tensor:
 
 
 def pseudo_label_dice(student_logits: Tensor, pseudo: PseudoLabels, crack: int = 0) -> Tensor:
-    """Without it, the background's many pixels are nearly all that a teacher passes on."""
-    return _dice_loss(student_logits.float().softmax(dim=1), pseudo.labels, pseudo.sure, crack)
+    """Without it, the background's many pixels are nearly all that a teacher passes on.
+
+    Where there is a class of cracks, that alone counts. The term would let areas grow from step to step.
+    """
+    by_class = _dice_losses(student_logits.float().softmax(dim=1), pseudo.labels, pseudo.sure)
+    return by_class[crack] if crack else by_class[1:].mean()
 
 
 def mask_loss(
@@ -78,7 +82,10 @@ def mask_loss(
         log_background = (predicted * ~sought).sum(dim=1, keepdim=True).clamp(min=1e-30).log()
         log_right, judged = log_right.where(labels > 0, log_background), counted & sought
     weights = 1 if class_weights is None else class_weights.to(labels.device)[labels]
-    return _mean_where(-weights * log_right, counted) + dice_weight * _dice_loss(predicted, labels, judged, crack)
+    by_class = _dice_losses(predicted, labels, judged)
+    # As one class among six, cracks have too small a say, and a short run settles on finding none.
+    dice = by_class[1:].mean() + (by_class[crack] if crack else 0)
+    return _mean_where(-weights * log_right, counted) + dice_weight * dice
 
 
 def label_loss(logits: Tensor, labels: Tensor, shares: Tensor | None, *, exclusive: bool = False) -> Tensor:
@@ -116,16 +123,12 @@ def ssim(first: Tensor, other: Tensor, window: int) -> Tensor:
         return (brightness * (2 * (products - product) + SSIM_K2**2) / (energies - squares + SSIM_K2**2)).mean()
 
 
-def _dice_loss(predicted: Tensor, labels: Tensor, judged: Tensor, crack: int) -> Tensor:
-    """Soft Dice over the batch: the mean of the classes other than the background, plus the cracks' own.
-
-    As one class among six, cracks have too small a say, and a short run settles on finding none.
-    """
+def _dice_losses(predicted: Tensor, labels: Tensor, judged: Tensor) -> Tensor:
+    """Soft Dice over the batch, for each class."""
     predicted = predicted * judged
     wanted = torch.zeros_like(predicted).scatter_(1, labels, 1.0) * judged
     overlap, total = (predicted * wanted).sum((0, 2, 3)), (predicted + wanted).sum((0, 2, 3))
-    by_class = 1 - (2 * overlap + 1) / (total + 1)
-    return by_class[1:].mean() + (by_class[crack] if crack else 0)
+    return 1 - (2 * overlap + 1) / (total + 1)
 
 
 def _mean_where(values: Tensor, chosen: Tensor) -> Tensor:

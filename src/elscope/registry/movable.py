@@ -4,7 +4,6 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
-from mlflow import get_registry_uri
 from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 _SCHEME = "elscope"
@@ -14,6 +13,8 @@ class StoreRepository(LocalArtifactRepository):
     """Its addresses start at the folder of the SQLite file, wherever that is now."""
 
     def __init__(self, artifact_uri: str, tracking_uri: str | None = None, registry_uri: str | None = None) -> None:
+        from mlflow import get_registry_uri  # not above, because MLflow loads this file while it is being imported
+
         database = Path(unquote((registry_uri or tracking_uri or get_registry_uri()).removeprefix("sqlite:///")))
         folder = database.resolve().parent / unquote(urlparse(artifact_uri).path).lstrip("/")
         super().__init__(folder.as_uri(), tracking_uri, registry_uri)

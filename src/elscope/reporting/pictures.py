@@ -85,9 +85,9 @@ def pictures_of(inspection: Inspection, *mosaics: Mosaic) -> dict[str, bytes]:
     """PNG files by name. There is a mosaic for each of the photo's modules."""
     modules = inspection.modules
     cells = [cell for module in modules for cell in module.result.cells]
-    found = [cell_found for module in modules for cell_found in module.segmentations]
-    masks = _in_photo(inspection.shape, cells, [cell_found.mask for cell_found in found], cv2.INTER_NEAREST)
-    confidence = _in_photo(inspection.shape, cells, [cell_found.confidence for cell_found in found], cv2.INTER_LINEAR)
+    found = [outlined for module in modules for outlined in module.segmentations]
+    masks = _in_photo(inspection.shape, cells, [outlined.mask for outlined in found], cv2.INTER_NEAREST)
+    confidence = _in_photo(inspection.shape, cells, [outlined.confidence for outlined in found], cv2.INTER_LINEAR)
     if mosaics[0].is_compact:
         confidence = (confidence >> 5) * np.uint8(36)  # eight levels
     colours = list(class_colours(inspection.classes).values())
@@ -104,7 +104,9 @@ def pictures_of(inspection: Inspection, *mosaics: Mosaic) -> dict[str, bytes]:
 def refusal_picture(error: GridError) -> bytes:
     """The photo, with all that looked like a cell."""
     picture = cv2.cvtColor(normalise_exposure(error.photo), cv2.COLOR_GRAY2RGB)
-    cv2.polylines(picture, list(error.candidates.astype(np.int32)), True, DEFECTIVE_FRAME, 1 + max(picture.shape) // 800)
+    cv2.polylines(
+        picture, list(error.candidates.astype(np.int32)), True, DEFECTIVE_FRAME, 1 + max(picture.shape) // 800
+    )
     return encode(picture)
 
 

@@ -171,7 +171,7 @@ class CellMapParams(Section):
 class HeadParams(Section):
     """What is fitted on a trained network's features to grade a cell."""
 
-    cells: NonNegativeInt = 600  # the most labelled training cells that a probe learns from. With 0 there are no heads
+    cells: NonNegativeInt = 400  # the most labelled training cells that a probe learns from. With 0 there are no heads
     ridge: PositiveFloat = 300
 
 
@@ -225,6 +225,7 @@ class Pvs3Params(PseudoLabelling):
     positive_threshold: Share
     negative_threshold: Share
     mirrored_teacher: bool
+    crack_odds: PositiveFloat = 1
     consistency: Literal["semice", "mse"] = "semice"
 
 

@@ -9,7 +9,7 @@ from elscope.importing.columns import WAFERS, Columns, as_flag, as_number, find_
 from elscope.importing.inputs import Inputs, UnclearError
 from elscope.importing.names import DEFECTIVE, GOOD, split_named, split_of, state_of, tidy
 from elscope.importing.source import Item, Source
-from elscope.io import sheets
+from elscope.io import spreadsheets
 
 Content = Literal["names", "class numbers", "probabilities"]
 
@@ -22,7 +22,7 @@ def read(inputs: Inputs) -> Source | None:
         return inputs.images.knows(cell) or (not re.search("[;,|\t]", cell) and Path(cell).suffix.lower() in SUFFIXES)
 
     source, items, found_any = Source("table"), dict[Path, tuple[Item, str]](), False
-    for path in inputs.files(*sheets.SUFFIXES):
+    for path in inputs.files(*spreadsheets.SUFFIXES):
         for rows in sheets.read_sheets(
             path, inputs.options.encoding, lambda cell: names_image(cell) + inputs.images.knows(cell)
         ):

@@ -9,9 +9,9 @@ implants.size: 256
 synthetic.cells: 1200
 synthetic.size: 256
 promotion.thorough: true
-heads.cells: 600
+heads.cells: 400
 runs:
-  base: {start: backbone, fraction: 0, set: {segmenter.training.steps: 600, segmenter.training.cell_head: null, segmenter.false_alarms: 0.2}}
+  base: {start: backbone, fraction: 0, set: {segmenter.training.steps: 650, segmenter.training.cell_head: null, segmenter.false_alarms: 0.2}}
   supervised-5pc: {start: base, method: supervised, fraction: 0.05}
   pvs3-5pc: {start: base, method: pvs3, fraction: 0.05}
   supervised-100pc: {start: base, method: supervised, fraction: 1.0}
@@ -24,29 +24,30 @@ segmenter.backbone.name: tu-efficientnet_lite0
 segmenter.backbone.frozen_convolutions: 9
 segmenter.backbone.frozen_depthwise: true
 segmenter.size: 256
-segmenter.crop: 128
-segmenter.other_designs: 0.3
+segmenter.crop: 96
+segmenter.other_designs: 0.1
 segmenter.dice_weight: 2.0
-segmenter.training.steps: 200
-segmenter.training.batch_size: 8
+segmenter.training.steps: 320
+segmenter.training.batch_size: 12
 segmenter.training.optimizer: adamw
 segmenter.training.learning_rate: 0.002
 segmenter.training.weight_decay: 0.01
 segmenter.training.warmup: 0.05
-segmenter.training.ema: 0.98
+segmenter.training.ema: 0.985
 segmenter.training.augmentation: cameras
 segmenter.training.synthetic_share: 0.125
 segmenter.training.good_share: 0.125
-segmenter.training.cell_head: {cells_per_batch: 4, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
-methods.pvs3.weight: 1.0
+segmenter.training.cell_head: {cells_per_batch: 2, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
+methods.pvs3.weight: 0.5
 methods.pvs3.positive_threshold: 0.9
-methods.pvs3.defect_threshold: 0.7
+methods.pvs3.defect_threshold: 0.5
 methods.pvs3.negative_threshold: 0.05
-methods.pvs3.candidates: 3
+methods.pvs3.candidates: 2
 methods.pvs3.own_pass: true
 methods.pvs3.dice_weight: 2.0
 methods.pvs3.mirrored_teacher: true
-methods.pvs3.labels_only: 0.35
+methods.pvs3.labels_only: 0.5
+methods.pvs3.crack_odds: 3.0
 classifier.backbone.name: efficientnet_lite0
 classifier.backbone.frozen_convolutions: 9
 classifier.backbone.frozen_depthwise: true
@@ -60,7 +61,7 @@ classifier.class_weights: true
 classifier.oversampling: null
 classifier.balance_wafers: false
 classifier.good_from: null
-classifier.training.steps: 200
+classifier.training.steps: 150
 classifier.training.learning_rate: 0.0007
 classifier.training.ema: 0.97
 classifier.architecture: timm

@@ -11,7 +11,7 @@ runs:
   supervised-50pc: {start: base, method: supervised, fraction: 0.5}
   pvs3-50pc: {start: base, method: pvs3, fraction: 0.5}
 segmenter.size: 128
-segmenter.crop: 96
+segmenter.crop: 64
 segmenter.training.steps: 40
 classifier.size: 96
 classifier.training.steps: 30

@@ -9,6 +9,7 @@ shared:
     segmenter.false_alarms: 1.0
   - &masks
     <<: *fair
+    segmenter.crop: 128
     segmenter.other_designs: 0.0
     segmenter.training.augmentation: elscope
     segmenter.training.steps: 3600
