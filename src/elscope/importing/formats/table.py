@@ -23,7 +23,7 @@ def read(inputs: Inputs) -> Source | None:
 
     source, items, found_any = Source("table"), dict[Path, tuple[Item, str]](), False
     for path in inputs.files(*spreadsheets.SUFFIXES):
-        for rows in sheets.read_sheets(
+        for rows in spreadsheets.read_sheets(
             path, inputs.options.encoding, lambda cell: names_image(cell) + inputs.images.knows(cell)
         ):
             table = find_columns(rows, names_image, inputs.options.renames)
@@ -50,7 +50,7 @@ def _is_informative(columns: Columns, path: Path) -> bool:
     return bool(columns.labels or columns.flags) or columns.module is not None or columns.split is not None
 
 
-def _content_of(body: list[sheets.Row], column: int) -> Content:
+def _content_of(body: list[spreadsheets.Row], column: int) -> Content:
     """0, 1, 2 are classes; 0, 0.5, 1 are probabilities."""
     values = [as_number(row.at(column)) for row in body if row.at(column)]
     numbers = [number for number in values if number is not None]
@@ -59,7 +59,7 @@ def _content_of(body: list[sheets.Row], column: int) -> Content:
     return "class numbers" if all(number.is_integer() for number in numbers) and max(numbers) > 1 else "probabilities"
 
 
-def _item(row: sheets.Row, columns: Columns, contents: dict[int, Content], inputs: Inputs, table: Path) -> Item | None:
+def _item(row: spreadsheets.Row, columns: Columns, contents: dict[int, Content], inputs: Inputs, table: Path) -> Item | None:
     reference = row.at(columns.file)
     if row.cells[0].startswith("#") and not inputs.images.knows(reference):
         return None
@@ -105,7 +105,7 @@ def _read_label(item: Item, text: str, content: Content) -> None:
     item.names = {*(item.names or ()), *filter(None, (name.strip().strip("'\"") for name in names))}
 
 
-def _wafer(row: sheets.Row, columns: Columns) -> str:
+def _wafer(row: spreadsheets.Row, columns: Columns) -> str:
     text = tidy(row.at(columns.wafer))
     if columns.wafer is not None and (flag := as_flag(text)) is not None:
         return "poly" if flag == ("poly" in columns.headings[columns.wafer]) else "mono"
