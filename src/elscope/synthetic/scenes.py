@@ -60,11 +60,11 @@ class Painter:
         edges = self._edges(self.cols, self.width, middle), self._edges(self.rows, 1, 0)
         extent = np.array([sides[-1, 1] for sides in edges])
         x, y, in_frame = self._view(extent)
-        if self.rows * self.cols > 20 and self.chance(0.2):  # a field of modules
+        if self.rows * self.cols > 20 and self.chance(0.3):  # a rack, or a field of modules
             x, y = (
                 (length + apart / 2) % (side + apart) - apart / 2
                 for length, side, apart in zip(
-                    (x, y), extent.tolist(), (self.spread(0.3, 3), self.spread(0.3, 3)), strict=True
+                    (x, y), extent.tolist(), (self.spread(0.15, 2), self.spread(0.15, 2)), strict=True
                 )
             )
         self.across, self.down = _axis(x, edges[0]), _axis(y, edges[1])
@@ -77,6 +77,8 @@ class Painter:
         light = (
             levels[self.cell] * (1 + (texture - 1) * (self.between(0, 0.3) if self.is_faint else 1)) * self._damage()
         )
+        if not self.is_faint and self.chance(0.45 if self.rows * self.cols > 4 and self.count < 6 else 0.1):
+            light *= self._shards()
         cover = self._edge(np.minimum(inside, self._chamfers()))
         if self.is_faint:
             within = (x > 0) & (x < extent[0]) & (y > 0) & (y < extent[1]) & (inside > -0.015)
@@ -107,7 +109,7 @@ class Painter:
 
     def _view(self, extent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where on the module each pixel looks, and which pixels the photo has. The rest is padding."""
-        size, is_cropped = self.size, self.chance(0.45 if self.rows * self.cols < 5 else 0.12)
+        size, is_cropped = self.size, self.chance(0.45 if self.rows * self.cols < 5 else 0.22)
         v, u = np.mgrid[-1 : 1 : size * 1j, -1 : 1 : size * 1j].astype(np.float32)
         reach = size / 2 / self.pitch
         if not is_cropped:
@@ -127,7 +129,7 @@ class Painter:
         x, y = float(centre[0]) + reach * u, float(centre[1]) + reach * v
         in_frame = np.ones((size, size), bool)
         if is_cropped:
-            left, right, top, bottom = self.rng.uniform(-0.015, 0.03, 4)
+            left, right, top, bottom = self.rng.uniform(-0.03, self.pick({0.03: 2, 0.2: self.rows * self.cols > 4}), 4)
             in_frame = (x > -left) & (x < extent[0] + right) & (y > -top) & (y < extent[1] + bottom)
         elif self.rows * self.cols > 8 and self.chance(0.3):
             in_frame[: self.rng.integers(1, 70) * self.chance(0.7)] = False
@@ -209,10 +211,7 @@ class Painter:
     def _damage(self) -> np.ndarray:
         share, light = self.pick({0: 2, 0.1: 2, 0.4: 1.5, 0.9: 1}), np.ones_like(self.x)
         for _ in range(int(self.rng.integers(1, 5)) * (share > 0)):
-            angle, hit = self._each_cell(0, 6.28), self._each_cell() < share
-            side = (self.across.place - self._each_cell()) * self.width * np.cos(angle) + (
-                self.down.place - self._each_cell()
-            ) * np.sin(angle)
+            side, hit = self._side_of_a_crack(), self._each_cell() < share
             band = np.floor(self.band + 0.5)
             in_band = band == np.floor(self._each_cell(0, self.count + 1))
             dimmed = self._each_cell(0.3, 1.1).clip(0, 0.97) * hit
@@ -231,6 +230,31 @@ class Painter:
             else:  # a ribbon has come off
                 light *= 1 - 0.8 * dimmed * np.exp(-(((self.down.place - self._each_cell()) * self.between(3, 8)) ** 2))
         return light
+
+    def _shards(self) -> np.ndarray:
+        """Shattered cells glow only near their busbars, and all the brighter. So their gaps may not show at all."""
+        strip = np.floor(self.band + 0.5).astype(int)  # between two busbars, or between one and the edge
+        from_busbar = np.abs(self.band % 1 - 0.5)
+        # How far the light reaches into each strip. A strip may be dead along a whole string.
+        reach = self.rng.uniform(0.05, self.between(0.35, 1), (self.rows, self.cols, self.count + 1))
+        is_shared = self.rng.random((self.rows, 1, self.count + 1)) < self.pick({0: 2, 0.3: 2, 0.7: 1})
+        reach = np.where(is_shared, self.rng.uniform(0, 0.25, is_shared.shape), reach).astype(np.float32)
+        ragged = self.between(0.03, 0.2) * self._texture(self.spread(0.15, 0.6), self.spread(0.7, 2))
+        is_cut_off = from_busbar > reach[self.down.nearest, self.across.nearest, strip] + ragged
+
+        shard = strip.astype(np.float32) + 7 * self._each_cell()
+        for number in range(1, 4):
+            shard += 1.37 * number * (self._side_of_a_crack() > 0)
+        glow = np.abs(np.sin(12.9 * shard))
+        light = np.where(is_cut_off, self.between(0.05, 0.6) * glow**4, 1 - self.between(0, 0.8) * glow**4)
+        crowding = 1 + self.between(0, 1.5) * self._each_cell() * (1 - from_busbar)
+        return np.where(self._each_cell() < self.pick({0.3: 1, 0.7: 1, 1: 1.5}), light * crowding, 1)
+
+    def _side_of_a_crack(self) -> np.ndarray:
+        """The distance from a straight line through each cell, which is negative on one side."""
+        angle = self._each_cell(0, 6.28)
+        along, across = (self.across.place - self._each_cell()) * self.width, self.down.place - self._each_cell()
+        return along * np.cos(angle) + across * np.sin(angle)
 
     def _rim(self, inside: np.ndarray) -> np.ndarray:
         strength = self.pick({0: 2, self.between(0, 0.5): 2, self.between(-0.3, 0): 0.4})
@@ -287,12 +311,13 @@ class Painter:
         photo += self.spread(0.001, 0.03) * self.rng.standard_normal(photo.shape, np.float32)
         if self.chance(0.2):  # as a camera sharpens
             photo += self.between(0.3, 1.5) * (photo - cv2.GaussianBlur(photo, (0, 0), self.between(0.7, 2)))
-        pixels = (255 * photo.clip(0, 1)).astype(np.uint8)
+        white = self.pick({255: 5, self.spread(10, 80): 1})  # a dim photo has few grey levels
+        pixels = (white * photo.clip(0, 1)).astype(np.uint8)
         if self.chance(0.2):
             pixels = cv2.imdecode(
                 cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, int(self.between(40, 90))])[1], 0
             )
-        return pixels / np.float32(255)
+        return pixels / np.float32(white)
 
 
 def _axis(positions: np.ndarray, edges: np.ndarray) -> Axis:
