@@ -7,6 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+_LEAST_SPAN = 0.15  # of an axis, so that a seed's scatter does not look like a finding
+
 
 def label_efficiency_figure(runs: pd.DataFrame, path: Path) -> None:
     """Val scores against the label fraction: a dot per run, and a line per method through their means."""
@@ -29,6 +31,8 @@ def label_efficiency_figure(runs: pd.DataFrame, path: Path) -> None:
             (line,) = axes.plot(group.groupby("fraction")[f"val_{measure}"].mean(), label=method)
             axes.scatter(group["fraction"], group[f"val_{measure}"], color=line.get_color(), s=18)
         axes.set(title=title, xscale="log", xlabel="labels used", ylabel="val")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, high - _LEAST_SPAN), high)
         axes.set_xticks(sorted(set(of_task["fraction"])))
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.xaxis.set_minor_locator(NullLocator())

@@ -12,6 +12,7 @@ _TABLES = {
     "Segmenters": (["elscope-segmenter"], ["val_score", "val_human_f1_2px_crack", "val_cell_score"]),
     "Verdicts on cells": (["elscope-classifier", "elscope-segmenter"], ["val_cell_score", "val_fnr", "val_fpr"]),
 }
+_FOR_TRAINING = "workflowType=machine_learning"  # or the UI opens with its menus for language models
 
 
 def comparison_pages(client: MlflowClient) -> dict[str, str]:
@@ -25,10 +26,16 @@ def comparison_pages(client: MlflowClient) -> dict[str, str]:
                 "params.`fraction`",
                 *(f"metrics.`{name}`" for name in scores if name in logged),
             ]
-            view = {"selectedColumns": columns, "orderByKey": f"metrics.`{scores[0]}`", "orderByAsc": False}
+            view = {
+                "selectedColumns": columns,
+                "columnOrder": [*columns, "duration"],
+                "columnWidths": dict.fromkeys(columns, 92),
+                "orderByKey": f"metrics.`{scores[0]}`",
+                "orderByAsc": False,
+            }
             pages[title] = _saved(client, ids, f"elscope{number}", view)
     if CURVES in experiments:
-        pages["Score against labels"] = f"/#/experiments/{experiments[CURVES]}/runs?compareRunsMode=CHART"
+        pages["Score against labels"] = f"/#/experiments/{experiments[CURVES]}/runs?compareRunsMode=CHART&{_FOR_TRAINING}"
     return pages
 
 
@@ -36,6 +43,6 @@ def _saved(client: MlflowClient, ids: list[str], key: str, view: dict[str, objec
     for experiment in ids:
         client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{key}", json.dumps(view))
     if len(ids) == 1:
-        return f"/#/experiments/{ids[0]}/runs?viewStateShareKey={key}"
+        return f"/#/experiments/{ids[0]}/runs?viewStateShareKey={key}&{_FOR_TRAINING}"
     query = urlencode({"experiments": json.dumps(ids, separators=(",", ":")), "viewStateShareKey": key})
-    return f"/#/compare-experiments/s?{query}"
+    return f"/#/compare-experiments/s?{query}&{_FOR_TRAINING}"
