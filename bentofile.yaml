@@ -9,13 +9,14 @@ include:
 python:
   lock_packages: false  # a lock would record the addresses of this machine's package indexes
   packages:
+    - filelock>=3.16
     - imagecodecs>=2024.12
     - jinja2>=3.1
     - numpy>=2
     - opencv-python-headless>=4.11
     - openpyxl>=3.1
     - openvino>=2026.5
-    - pillow>=11
+    - pillow>=11.3
     - pvlib>=0.11
     - pydantic>=2.12
     - pyyaml>=6

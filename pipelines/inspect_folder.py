@@ -17,11 +17,11 @@ from elscope.inference.champions import models_folder
 from elscope.imaging.finding import find
 from elscope.grid import Layout
 from elscope.grid.locate import Kind
-from elscope.reporting.batch import Batch, with_picture_names
-from elscope.reporting.details import Details
+from elscope.batch.run import Batch, with_picture_names
+from elscope.batch.details import Details
 from elscope.reporting.report import MOST_IN_ONE_FILE
 from elscope.inspection.result import Result
-from elscope.reporting.resumable import Job, ResumableBatch
+from elscope.batch.resumable import Job, ResumableBatch
 from elscope.inspection.settings import Settings
 from elscope.io.threads import CORES, cores
 from launching import launch

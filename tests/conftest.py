@@ -103,7 +103,7 @@ def page():
         pytest.skip("needs Chromium on the PATH")
     errors = []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page = playwright.chromium.launch(executable_path=chromium).new_context().new_page()
         page.on("pageerror", lambda error: errors.append(error))
         yield page
     assert not errors

@@ -1,5 +1,6 @@
 """Inputs for tests: real ELPV cells from their package, and drawn cells and modules."""
 
+import csv
 import io
 import json
 from importlib.resources import files
@@ -84,3 +85,14 @@ def put(path, content):
     else:
         path.write_text(content if isinstance(content, str) else json.dumps(content), encoding="utf-8")
     return path
+
+
+def rows_of(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def results_in(out):
+    """By the images' names."""
+    lines = Path(out, "results.jsonl").read_text(encoding="utf-8").splitlines()
+    return {result["image"]: result for result in map(json.loads, lines)}

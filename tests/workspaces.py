@@ -123,6 +123,22 @@ class Workspace:
         script = "import runpy, sys\nfor sys.argv in {}:\n    runpy.run_module('elscope.stages', run_name='__main__')"
         return self.run("python", "-c", script.format([["", *command.split()] for command in commands]), **environment)
 
+    def repro_in_one_process(self):
+        """In DVC's order. Every output that dvc.yaml names must be there afterwards."""
+        from dvc.repo import Repo
+        from dvc.repo.reproduce import plan_repro
+
+        with Repo(str(self.root)) as repo:
+            stages = plan_repro(repo.index.graph)
+            commands = [stage.cmd.removeprefix("python -m elscope.stages ") for stage in stages]
+            outputs = [Path(out.fs_path) for stage in stages for out in stage.outs]
+        after_ingest = commands.index("ingest") + 1
+        self.stages(*commands[:after_ingest])
+        thin_val(self.root)
+        printed = self.stages(*commands[after_ingest:])
+        assert [path for path in outputs if not path.exists()] == []
+        return printed
+
     def make_real(self, run, run_id):
         """Let a trained smoke model pass for a new one of the default profile, which outranks any smoke champion."""
         for name, changes in (("run", {"id": run_id, "profile": "default"}), ("model", {"outline_at": 0.41})):

@@ -61,7 +61,10 @@ def _add_inspecting(commands: Any) -> None:
 
     adapt = _command(commands, inspecting.adapt, "fit the model to your camera from a few cells, with no training")
     adapt.add_argument(
-        "folder", type=Path, metavar="FOLDER", help="with good/ and perhaps defective/, or a reviewed output"
+        "folder",
+        type=Path,
+        metavar="FOLDER",
+        help="with good/ and perhaps defective/, other labelled cells, or a reviewed output",
     )
     adapt.add_argument("--out", required=True, type=Path, metavar="DIR", help="which then works as --models DIR")
     adapt.add_argument(
@@ -134,6 +137,10 @@ def _add_labelling(commands: Any) -> None:
     review = _group(commands, "review", "correct findings, or label the most instructive cells in Label Studio")
     apply = _command(review, inspecting.apply, "rewrite an output folder with the corrections in its review.csv")
     apply.add_argument("out", type=Path, metavar="OUT")
+    apply.add_argument("--settings", type=Path, metavar="FILE", help="new limits, criteria, lot or report details")
+    apply.add_argument("--table", type=Path, metavar="FILE", help="a new table of your own columns")
+    apply.add_argument("--encoding", help="of that table, if it is not Unicode")
+    apply.set_defaults(thorough=False)
     export = _command(review, labelling.export, "write the queue's tasks and a labelling config")
     export.add_argument("--count", type=_count, default=100, metavar="N")
     export.add_argument("--out", type=Path, default=Path("reports/review"), metavar="DIR")

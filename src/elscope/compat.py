@@ -27,9 +27,12 @@ _MODULES = {
     "imaging.grid": "grid",
     "imaging.grid.locate": "grid.locate",
     "imaging.locate": "grid.locate",
-    "inspection.batch": "reporting.batch",
-    "inspection.resumable": "reporting.resumable",
+    "inspection.batch": "batch.run",
+    "inspection.resumable": "batch.resumable",
     "inspection.threads": "io.threads",
+    "reporting.batch": "batch.run",
+    "reporting.details": "batch.details",
+    "reporting.resumable": "batch.resumable",
     "threads": "io.threads",
 }
 _NAMES = {

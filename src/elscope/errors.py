@@ -1,5 +1,6 @@
 """Errors that users can mend. They are shown as one message, without a traceback."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     from pydantic import ValidationError
 
 TRY_AGAIN = 75  # EX_TEMPFAIL of sysexits.h
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
 class ElscopeError(Exception):
@@ -24,6 +26,11 @@ class ImageError(ElscopeError):
 
     The message gives the cause, and the caller adds the file's name.
     """
+
+
+def printable(text: str, *, keep_lines: bool = False) -> str:
+    """With control characters spelt out, so that a file's name can neither forge a line nor steer the terminal."""
+    return _CONTROL.sub(lambda found: found[0] if keep_lines and found[0] == "\n" else ascii(found[0])[1:-1], text)
 
 
 def explain(error: "ValidationError") -> str:
@@ -49,6 +56,8 @@ def without_traceback(*, tells_passing: bool = False) -> Iterator[None]:
         message = f"error: {error}"
         if isinstance(error, OSError) and error.filename:
             message = f"error: {error.filename}: {error.strerror}"
+        # A message may have several lines. The later ones are indented, so none can pass for a verdict.
+        message = re.sub(r"\n(?! )", "\n  ", printable(message, keep_lines=True))
         if tells_passing and isinstance(error, PassingError | OSError):
             print(message, file=sys.stderr)
             sys.exit(TRY_AGAIN)

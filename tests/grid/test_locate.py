@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from elscope.errors import ElscopeError, ImageError
 from elscope.grid import Layout
 from elscope.grid.crops import cut_cells
-from elscope.grid.glow import cell_outline
 from elscope.grid.locate import locate_cells
+from elscope.grid.lone_cell import cell_outline
 from elscope.imaging.read import read_image
 
 from module_photos import corner_error, given_corners, layouts, seen_from

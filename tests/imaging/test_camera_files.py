@@ -5,7 +5,7 @@ import pytest
 import tifffile
 
 from elscope.errors import ImageError
-from elscope.imaging.read import read_image
+from elscope.imaging.read import read_image, read_photo
 
 from samples import CRACKED, pixels_of
 
@@ -62,3 +62,18 @@ def test_camera_files_read_as_their_clean_copy(shared_data, case):
     for path in (shared_data / "cases" / case).glob("cell*"):
         found = read_image(path)
         np.testing.assert_allclose(found / found.max(), clean / clean.max(), atol=0.01)
+
+
+def test_a_page_of_a_long_stack_is_read_without_going_through_the_others(tmp_path, monkeypatch):
+    (path := tmp_path / "stack.tif").write_bytes(tiff(*[(CELL[:40, :40] + page, {}) for page in range(60)]))
+    read_photo(path, page=1)
+    parsed, parse = [], tifffile.TiffPage.__init__
+    monkeypatch.setattr(tifffile.TiffPage, "__init__", lambda *given, **named: parsed.append(parse(*given, **named)))
+    read_photo(path, page=60)
+    assert 0 < len(parsed) < 5
+
+
+def test_ycbcr_reads_as_its_luminance():
+    planes = np.dstack([CELL, np.full_like(CELL, 128), np.full_like(CELL, 128)])
+    found = read_image(tiff((planes, {"photometric": "ycbcr", "subsampling": (1, 1)})))
+    np.testing.assert_allclose(found, CELL / 255, atol=0.01)

@@ -60,7 +60,10 @@ def test_folders_pair_by_name_and_another_module_is_recognised(tmp_path, page):
     assert (different["same_module"], different["changed"]) == (False, [])
     assert "none of this name" in alone["error"]
     page.goto((tmp_path / "out/report.html").as_uri())
-    assert page.locator(".changes figcaption").all_inner_texts() == ["row 1, column 4: darkening"]
+    assert page.locator(".changes figcaption").all_inner_texts() == ["Cell B5: darkening"]
+    assert page.locator(".changes .quiet").all_inner_texts() == ["Before", "After"]
+    assert page.locator(".changes svg").first.bounding_box()["width"] > 250
+    assert page.locator(".changes polygon").count() == 1
 
 
 @pytest.mark.slow

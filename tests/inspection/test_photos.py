@@ -1,13 +1,17 @@
 """Corrections, the quality of a photo, and what is in view."""
 
+import io
+
 import cv2
 import numpy as np
 import pytest
+from PIL import Image
 
 from elscope import ImageError, Inspector, Settings
 from elscope.imaging.corrections import Corrections
+from elscope.inspection.preprocessing import Preprocessor
 
-from samples import GOOD, module_of_real_cells, pixels_of, put
+from samples import GOOD, module_of_real_cells, pixels_of, put, saved
 
 MODULE = module_of_real_cells()
 DOWN, ACROSS = np.mgrid[-1 : 1 : MODULE.shape[0] * 1j, -1 : 1 : MODULE.shape[1] * 1j]
@@ -134,3 +138,45 @@ def test_a_partial_view_cannot_pass_and_has_no_power_loss(inspector):
 def test_the_worst_of_two_modules_comes_first(inspector):
     result = inspector.inspect(np.vstack([MODULE, module_of_real_cells(dead=[(1, 4)])])).result
     assert [module.summary.dark_cells for module in (result, *result.other_modules)] == [1, 0]
+
+
+@pytest.mark.parametrize(("orientation", "turns"), [(3, 2), (6, 3)])
+def test_a_flat_field_turns_with_the_photo(tmp_path, orientation, turns):
+    shading = np.tile(np.linspace(0.4, 1, MODULE.shape[1]), (MODULE.shape[0], 1))
+    exif = Image.Exif()
+    exif[274] = orientation
+    Image.fromarray((shading * MODULE).astype(np.uint8)).save(tmp_path / "photo.png", exif=exif)
+    settings = Settings(flat_field=put(tmp_path / "flat.png", (250 * shading).astype(np.uint8)))
+    light = Preprocessor(settings)(tmp_path / "photo.png", None, None, is_cell=False).light
+    assert np.corrcoef(light.ravel(), np.rot90(MODULE, turns).ravel())[0, 1] > 0.99
+
+
+def test_exif_that_cannot_be_written_back_is_no_error(inspector):
+    exif = Image.Exif()
+    exif[274], exif[271] = 6, "72"
+    resolution_as_text = saved(pixels_of(GOOD), "JPEG", exif=exif).replace(b"\x01\x0f\x00\x02", b"\x01\x1a\x00\x02", 1)
+    assert Image.open(io.BytesIO(resolution_as_text)).getexif()[282] == "72"
+    assert inspector.inspect(resolution_as_text).result.kind == "cell"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("field/mast-1.jpg", "test crack"),
+        ("field/drone-05.jpg", None),
+        ("modules/lab-0252.jpg", "overexposed"),
+        ("power/image_632.png", "too few grey levels"),
+    ],
+)
+def test_a_photo_on_which_the_model_is_blind_says_so(inspector, shared_data, name, cause):
+    result = inspector.inspect(shared_data / name).result
+    assert ("crack" in result.unresolved, result.verdict != "pass") == (bool(cause), bool(cause))
+    assert not cause or cause in " ".join(result.reasons)
+    assert max(cell.brightness for cell in result.cells if cell.col in (0, result.cols - 1)) < 1.5
+
+
+def test_glare_and_noise_together_hide_cracks(inspector):
+    noise = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 14, MODULE.shape), (0, 0), 0.8)
+    hazy = np.where(MODULE > 0, 0.12 * cv2.GaussianBlur(MODULE, (0, 0), 1) + 130 + noise, 0).astype(np.uint8)
+    assert "test crack" in " ".join(inspector.inspect(hazy, layout=(4, 6)).result.reasons)

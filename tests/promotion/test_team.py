@@ -22,7 +22,7 @@ def test_every_clone_ends_with_the_same_champion_through_a_promotion_and_a_rollb
     first.run("dvc", "remote", "add", "--default", "shared", tmp_path / "remote")
     share(first)
     second = clone_of(origin, tmp_path / "second")
-    assert second.run("dvc", "repro").count("Running stage") == 1  # which fills its empty store
+    assert "Running stage 'train" not in second.run("dvc", "repro")  # and `promote` fills its empty store
     assert second.served() == old
     assert sorted(run.info.run_name for run in second.runs()) == sorted(run.info.run_name for run in first.runs())
     assert second.run("git", "status", "--short") == ""

@@ -30,6 +30,17 @@ def predict(client, content, name="cell.png", **fields):
     return client.post("/predict", files={"image": (name, content)}, data=fields)
 
 
+def drop(page, selector, name, content):
+    page.locator(selector).evaluate(
+        """(target, [name, content]) => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([Uint8Array.from(atob(content), c => c.charCodeAt(0))], name));
+            target.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+        }""",
+        [name, base64.b64encode(content).decode()],
+    )
+
+
 def test_http_and_the_command_line_give_one_object(service, empty, tmp_path):
     empty.run("elscope", "inspect", CRACKED, "--out", tmp_path)
     result = predict(service, CRACKED.read_bytes(), CRACKED.name).json()
@@ -93,6 +104,7 @@ def test_layout_and_kind_override(service):
         (saved(np.zeros((300, 300), np.uint8), "PNG"), {}, "blank"),
         (b"BM" + struct.pack("<I4xIIiiHH24x", 54, 54, 40, 13000, 13000, 1, 24), {}, "160 megapixels"),
         (MODULE, {"layout": "60"}, "ROWSxCOLS"),
+        (MODULE, {"layout": "60x60"}, "limit of 600"),
         (MODULE, {"kind": "string"}, "auto, cell or module"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -188,17 +200,11 @@ def test_the_page_inspects_a_dropped_image_with_nothing_from_outside(service, pa
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(str(service.base_url))
-    page.evaluate(
-        """content => {
-            const dataTransfer = new DataTransfer();
-            dataTransfer.items.add(new File([Uint8Array.from(atob(content), c => c.charCodeAt(0))], "<b>m17.png"));
-            document.getElementById("drop").dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
-        }""",
-        base64.b64encode(MODULE).decode(),
-    )
+    drop(page, "#drop", "<b>m17.png", MODULE)
     page.locator(".mosaic a").nth(10).click()
     assert page.locator(".cell:visible h3").inner_text() == "<b>m17.png, row 1, column 4: dark"
-    page.locator(".cell:visible .close").click()
+    page.keyboard.press("Escape")
+    page.locator(".cell:visible").wait_for(state="detached")
 
     page.set_input_files("#file", {"name": "notes.png", "mimeType": "image/png", "buffer": b"text"})
     assert page.locator("#status.error").inner_text().startswith("notes.png: not a PNG")
@@ -211,14 +217,28 @@ def test_the_page_offers_the_example_takes_several_files_and_compares_two(servic
 
     page.goto(str(service.base_url))
     page.click("#example")
+    page.locator(".module h2").wait_for()
+    page.get_by_role("button", name="Inspect again").click()
     assert "example.jpg" in page.locator(".module h2").inner_text()
     page.set_input_files("#file", [GOOD, CRACKED])
     page.locator(".module h2", has_text=CRACKED.name).wait_for()
     assert [section.get_attribute("id") for section in page.locator(".module").all()] == ["m0", "m1"]
-    page.set_input_files("#before", upload("new.png", saved(module_of_real_cells(), "PNG")))
+    drop(page, "#before", "new.png", saved(module_of_real_cells(), "PNG"))
     page.set_input_files("#after", upload("old.png", MODULE))
-    assert page.locator(".changes figcaption").inner_text() == "row 1, column 4: darkening"
+    assert page.locator(".changes figcaption").inner_text() == "Cell B5: darkening"
+    page.get_by_role("button", name="Inspect again").click()
+    assert page.locator(".changes figcaption").inner_text() == "Cell B5: darkening"
     assert service.post("/compare", files={"before": MODULE, "after": (None, "photo.png")}).status_code == 400
+
+
+def test_the_page_asks_which_page_of_a_tiff(service, page):
+    stack = saved(Image.open(GOOD), "TIFF", save_all=True, append_images=[Image.open(CRACKED)])
+    page.goto(str(service.base_url))
+    drop(page, "#drop", "stack.tif", stack)
+    assert "Page of a TIFF" in page.locator("#status.error").inner_text()
+    page.get_by_label("Page of a TIFF").fill("2")
+    page.get_by_role("button", name="Inspect again").click()
+    assert page.locator(".module h2 .verdict").text_content() == "fail"
 
 
 @pytest.mark.slow
@@ -239,7 +259,7 @@ def test_a_bento_from_any_workspace_serves_where_elscope_is_not_installed(reques
     uninstall = "import sys; sys.path[:] = [folder for folder in sys.path if not folder.endswith({!r})]"
     put(tmp_path / "elsewhere/sitecustomize.py", uninstall.format(str(CHECKOUT / "src")))
     elsewhere, hidden = Workspace(tmp_path / "elsewhere"), {"PYTHONPATH": str(tmp_path / "elsewhere")}
-    assert "No module named" in elsewhere.run("python", "-c", "import elscope", fails=True, **hidden)
+    assert "No module named" in elsewhere.run("python", "-c", "import elscope.cli", fails=True, **hidden)
     with elsewhere.serving("bentoml", "serve", "elscope:latest", "--host", "127.0.0.1", **hidden) as client:
         result = predict(client, MODULE).json()
     assert (result["verdict"], result["model_ids"]) == ("fail", wanted)

@@ -24,6 +24,7 @@ NEUTRAL = {
     "workspace": "the keys are params, or in the plans",
     "power": "no stage asks for a power loss",
     "reporting": "only colours the figures",
+    "batch": "only `elscope adapt` reads an output folder",
     "registry.tracking": "logs",
 }
 NEUTRAL_FOR = {

@@ -24,7 +24,7 @@ def test_a_kill_during_export_costs_no_step(workspace):
         wait_until(weights.exists)
     assert "RUNNING" in statuses(workspace)
     assert "Resuming at step 6" in workspace.stages(f"train {RUN}", f"evaluate {RUN}")
-    assert set(statuses(workspace)) == {"FINISHED"}
+    assert statuses(workspace) == ["FINISHED"] * 4  # it has gone on as the same run
 
 
 def test_a_killed_run_that_is_not_wanted_again_does_not_stay_running(workspace):

@@ -49,8 +49,10 @@ def test_own_classes_and_masks_are_trained_promoted_and_served(untrained, tmp_pa
     assert {"hot spot", BURN} < set(cell["defects"])
     assert sum(cell["class_probabilities"].values()) == pytest.approx(cell["defect_probability"], abs=1e-4)
     assert "<b>burn" not in (workspace.root / "out/report.html").read_text()
-    version = workspace.mlflow.get_model_version_by_alias("elscope-classifier", "champion")
-    loaded = mlflow.pyfunc.load_model(version.source).predict(np.random.default_rng(0).random((3, 64, 64), np.float32))
+    mlflow.set_tracking_uri(workspace.mlflow.tracking_uri)
+    model = mlflow.pyfunc.load_model("models:/elscope-classifier@champion")
+    mlflow.set_tracking_uri(None)
+    loaded = model.predict(np.random.default_rng(0).random((3, 64, 64), np.float32))
     assert loaded["class_probabilities"].shape == (3, 2)
     assert workspace.read("reports/served.json")["val"]["class_auroc"] > 0.6
     assert workspace.read("runs/pvs3/model/run.json")["from_starter"]

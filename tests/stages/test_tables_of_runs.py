@@ -1,11 +1,8 @@
 """The `release` and `study` profiles at smoke size, and workspaces of earlier releases."""
 
 import shutil
-from pathlib import Path
 
 import pandas as pd
-from dvc.repo import Repo
-from dvc.repo.reproduce import plan_repro
 
 from elscope import Inspector
 from elscope.io.packaged import STARTER_FOLDER
@@ -13,7 +10,7 @@ from elscope.workspace.params import load_params
 from elscope.workspace.profiles import profile
 
 from samples import CRACKED
-from workspaces import CHECKOUT, thin_val
+from workspaces import CHECKOUT
 
 TINY = {
     "segmenter.size": 64,
@@ -28,20 +25,6 @@ TINY = {
 
 def shrunk(runs, names):
     return {name: runs[name] | {"set": runs[name].get("set", {}) | TINY} for name in names}
-
-
-def repro_in_one_process(workspace):
-    """In DVC's order. Every output that dvc.yaml names must be there afterwards."""
-    with Repo(str(workspace.root)) as repo:
-        stages = plan_repro(repo.index.graph)
-        commands = [stage.cmd.removeprefix("python -m elscope.stages ") for stage in stages]
-        outputs = [Path(out.fs_path) for stage in stages for out in stage.outs]
-    after_ingest = commands.index("ingest") + 1
-    workspace.stages(*commands[:after_ingest])
-    thin_val(workspace.root)
-    printed = workspace.stages(*commands[after_ingest:])
-    assert [path for path in outputs if not path.exists()] == []
-    return printed
 
 
 def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_path):
@@ -63,7 +46,7 @@ def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_pa
     }
     for key, value in changes.items():
         untrained.set(key, value)
-    repro_in_one_process(untrained)
+    untrained.repro_in_one_process()
     untrained.stages("starter next starter")
 
     starter = untrained.root / "starter"
@@ -88,7 +71,7 @@ def test_the_pipeline_of_0_2_still_runs(untrained, shared_data):
     smaller = {"data.cells_per_module": 3, "implants.at_least": 40, "sweep.segmenter.methods": ["supervised"]}
     for key, value in (TINY | smaller | {"sweep.segmenter.fractions": [1]}).items():
         untrained.set(key, value)
-    assert "the starter stays the champion" in repro_in_one_process(untrained)
+    assert "the starter stays the champion" in untrained.repro_in_one_process()
     assert Inspector(untrained.root / "models").inspect(CRACKED).result.cells[0].defective
 
 
@@ -108,5 +91,5 @@ def test_the_pipeline_of_0_3_still_runs_with_its_own_tables(untrained, shared_da
     }
     for key, value in (TINY | changes).items():
         untrained.set(key, value)
-    repro_in_one_process(untrained)
+    untrained.repro_in_one_process()
     assert Inspector(untrained.root / "releases/next/starter").inspect(CRACKED).result.models["segmenter"] == "next"

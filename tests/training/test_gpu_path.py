@@ -46,6 +46,8 @@ class PretendedGpu(TorchFunctionMode):
             return GPU if is_there and function.__self__ is torch.Tensor.device else function(*args, **kwargs)
         if name in ("numpy", "__array__") and is_there:
             raise TypeError("cannot convert a tensor on the GPU to NumPy")
+        if name == "__deepcopy__":  # its second argument is the memo, with all that has been copied
+            is_there = self.holds((tensors := tensors[:1])[0])
         may_mix = name in ("__getitem__", "__setitem__", "__set__", "to", "copy_", "_has_compatible_shallow_copy_type")
         if (
             is_there

@@ -3,15 +3,17 @@
 import shutil
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from elscope.adaptation.examples import Examples, examples_in, reviewed_in
+from elscope.adaptation.examples import Examples, Labelled, examples_from, reviewed_in
 from elscope.adaptation.fitting import Adaptation, fit, observe
 from elscope.adaptation.ranking import auroc
 from elscope.adaptation.summary import summary_of
+from elscope.batch.findings import BatchRecord
 from elscope.errors import ElscopeError
 from elscope.inference.card import write_card
 from elscope.inference.champions import INDEX_FILE, STARTER, Champion, Champions, models_folder
@@ -26,22 +28,32 @@ from elscope.io.files import digest, replacing
 from elscope.io.outputs import OWN_FOLDER
 from elscope.io.packaged import STARTER_FOLDER
 from elscope.io.threads import on_all_cores
-from elscope.reporting.findings import BatchRecord
 
 ADAPTED = "adapted"  # such a model's profile, and the start of its name
 _CELLS_FOR_DRIFT = 300
+_MODEL_BYTES = 8 * 2**20  # about what an adapted starter takes
 
 
-def adapt_folder(folder: Path, out: Path, settings: Settings, false_alarms: float, models: Path | None = None) -> str:
-    """Returns the summary. `folder` has good/ and perhaps defective/, or is an output folder with a review."""
+def adapt_folder(
+    folder: Path,
+    out: Path,
+    settings: Settings,
+    false_alarms: float,
+    models: Path | None,
+    read_labels: Callable[[Path], tuple[list[Labelled], list[str]]],
+) -> str:
+    """Returns the summary. `folder` is an output folder with a review, or has images that `read_labels` gives."""
     earlier = _earlier_models(out)
+    _require_room(out)
     is_output = (folder / OWN_FOLDER).is_dir() and not (folder / "good").is_dir()
     if is_output:  # its photos are corrected and cut as they were then
         settings = BatchRecord.of(folder).settings.model_copy(
             update=settings.model_dump(include={"thorough", "dinov2"})
         )
     inspector = _to_adapt(models, settings)
-    examples = reviewed_in(folder, inspector, fill_up=True) if is_output else examples_in(folder, inspector)
+    examples = (
+        reviewed_in(folder, inspector, fill_up=True) if is_output else examples_from(*read_labels(folder), inspector)
+    )
     champions, base = inspector.champions, inspector.cell_models
     with tempfile.TemporaryDirectory() as scratch:
         model = _copied(base.classifier.folder, Path(scratch, "model"))
@@ -129,9 +141,22 @@ def _write_record(model: Path, name: str, adaptation: Adaptation, false_alarms: 
     write_card(model, record, spec, summary)
 
 
+def _require_room(out: Path) -> None:
+    """Before the work, and without leaving anything behind."""
+    nearest = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
+    try:
+        with tempfile.TemporaryFile(dir=nearest) as trial:
+            trial.write(bytes(_MODEL_BYTES))
+            trial.flush()
+    except OSError as error:
+        raise ElscopeError(f"{out} cannot be written: {error.strerror}") from None
+
+
 def _copied(model: Path, target: Path) -> Path:
-    shutil.copytree(model, target, copy_function=shutil.copyfile, dirs_exist_ok=True)
-    target.chmod(0o755)  # the package may be read-only
+    """File by file, because `copytree` would hide a full disk in an error of its own."""
+    target.mkdir(parents=True, exist_ok=True)
+    for file in model.iterdir():
+        (target / file.name).write_bytes(file.read_bytes())
     return target
 
 

@@ -1,4 +1,4 @@
-"""The user's cells, from a folder with good/ and defective/ or from a reviewed output folder."""
+"""The user's cells, from labelled images or from a reviewed output folder."""
 
 import os
 import re
@@ -6,21 +6,22 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote_to_bytes, urlsplit
-from urllib.request import url2pathname
+from typing import NamedTuple
 
 import numpy as np
 
+from elscope.batch.findings import BatchRecord, findings_in, path_of
+from elscope.batch.marks import REVIEW_FILE, Place, checked_review
+from elscope.batch.run import checksum_of
 from elscope.errors import ElscopeError, ImageError
 from elscope.grid import Grid
 from elscope.grid.crops import Crops
 from elscope.grid.locate import GridError
-from elscope.imaging.finding import ImageFile, find
+from elscope.imaging.duplicates import Fingerprint, find_duplicates
+from elscope.imaging.finding import ImageFile, pages_of
 from elscope.inspection.inspector import Inspector
-from elscope.inspection.result import DEFECTIVE, GOOD, Result, titled_modules
+from elscope.inspection.result import DEFECTIVE, DUPLICATE, GOOD, RETAKE, Result, titled_modules
 from elscope.io.threads import on_all_cores
-from elscope.reporting.findings import BatchRecord, findings_in
-from elscope.reporting.review import Place, read_review
 
 _CELL_OF_MODULE = re.compile(r"(.+?)[_ -]r(?:ow)?\d+[_ -]?c(?:ol)?\d+\.\w+", re.IGNORECASE)
 _PROBED = 3  # images of each size, which tell whether the others are single cells too
@@ -39,7 +40,9 @@ class Sample:
     cols: int = 1
 
     def name_of(self, index: int) -> str:
-        return self.name + ", row {}, column {}".format(*divmod(index, self.cols)) * (len(self.crops.cells) > 1)
+        if len(self.crops.cells) == 1:
+            return self.name
+        return "{}, row {}, column {}".format(self.name, *divmod(index, self.cols))
 
 
 @dataclass
@@ -49,28 +52,50 @@ class Examples:
     cell_shapes: set[tuple[int, ...]] = field(default_factory=set)  # in which single cells came
 
 
-def examples_in(folder: Path, inspector: Inspector) -> Examples:
-    if not folder.is_dir():
-        raise ElscopeError(f"{folder}: no such folder")
-    named = {path.name.lower(): path for path in folder.iterdir() if path.is_dir()}
-    if GOOD not in named:
-        raise ElscopeError(
-            f"{folder} needs a folder good/ with good cells or modules, or a review.csv beside its report"
+class Labelled(NamedTuple):
+    """An image, as an importer has read its label."""
+
+    path: Path
+    name: str
+    is_defective: bool
+    module: str
+
+
+def examples_from(images: list[Labelled], remarks: list[str], inspector: Inspector) -> Examples:
+    """A copy would vouch for its original, so only the first of each picture is taken."""
+    examples, suffix = Examples(remarks=list(remarks)), inspector.settings.unpowered_suffix
+    twins = {image.path.with_stem(image.path.stem + suffix) for image in images} if suffix else set()
+    for label in (GOOD, DEFECTIVE):
+        own = [image for image in images if image.is_defective == (label == DEFECTIVE) and image.path not in twins]
+        pages = [(image, page) for image in own for page in pages_of(image.path, image.name)]
+        _add_images(
+            examples, [page for _, page in pages], {page.name: image.module for image, page in pages}, label, inspector
         )
-    examples = Examples(
-        remarks=[
-            f"{path} is left out: only good/ and defective/ are read"
-            for name, path in named.items()
-            if name not in (GOOD, DEFECTIVE) and name[0] != "."
-        ]
-    )
-    for label in (label for label in (GOOD, DEFECTIVE) if label in named):
-        if label == DEFECTIVE and not any(path.name[0] != "." for path in named[label].iterdir()):
-            continue
-        found = find([named[label]], inspector.settings.unpowered_suffix)
-        examples.remarks += found.warnings
-        _add_images(examples, found.images, label, inspector)
+    _leave_out_copies(examples)
     return examples
+
+
+def _leave_out_copies(examples: Examples) -> None:
+    samples = examples.samples
+    prints = [Fingerprint.of(sample.crops.cells[len(sample.crops.cells) // 2]) for sample in samples]
+    first_with = {fingerprint.pixels: index for index, fingerprint in reversed(list(enumerate(prints)))}
+    originals = {
+        max(pair): min(pair) for pair in find_duplicates(prints) if _are_alike(*(samples[index] for index in pair))
+    }
+    originals |= {index: first_with[own.pixels] for index, own in enumerate(prints) if first_with[own.pixels] != index}
+    for copy, original in originals.items():
+        if samples[copy].labels[0] != samples[original].labels[0]:
+            raise ElscopeError(f"{samples[original].name} and {samples[copy].name} are one picture with two labels")
+    if originals:
+        copy = min(originals)
+        such_as = f"{samples[copy].name} of {samples[originals[copy]].name}"
+        examples.remarks.append(f"{len(originals)} images are copies of others, such as {such_as}, and are left out.")
+    examples.samples = [sample for index, sample in enumerate(samples) if index not in originals]
+
+
+def _are_alike(first: Sample, second: Sample) -> bool:
+    """One cell before and after its damage has the same grain, and is no copy."""
+    return first.labels[0] == second.labels[0] and len(first.crops.cells) == len(second.crops.cells)
 
 
 def reviewed_in(out: Path, inspector: Inspector, *, fill_up: bool) -> Examples:
@@ -79,14 +104,25 @@ def reviewed_in(out: Path, inspector: Inspector, *, fill_up: bool) -> Examples:
     People mostly mark what is wrong. With `fill_up`, cells that passed unmarked make up for too few good ones.
     """
     record, examples = BatchRecord.of(out), Examples()
-    labels = read_review(out, record)
-    marked, good = {place.image for place in labels}, sum(label == GOOD for label in labels.values())
-    lacking = taken = max(_ENOUGH_GOOD - good, 0) * fill_up
+    if not (out / REVIEW_FILE).is_file():
+        raise ElscopeError(
+            f"{out / REVIEW_FILE}: no such file. Mark cells in the report, save review.csv, and put it there."
+        )
+    review, names = checked_review(out, record)
     findings = [(finding, finding.outcome) for finding in findings_in(out) if isinstance(finding.outcome, Result)]
-    for finding, result in sorted(findings, key=lambda pair: pair[1].image not in marked):
-        if result.image not in marked and lacking <= 0:
+    marks = {finding.key: review.marks_on(finding, names) for finding, _ in findings}
+    marked = {key for key, own in marks.items() if any(place.row is not None for place in own)}
+    good = sum(mark.label == GOOD for own in marks.values() for mark in own.values())
+    lacking = taken = max(_ENOUGH_GOOD - good, 0) * fill_up
+    examples.remarks += review.warnings
+    for finding, result in sorted(findings, key=lambda pair: pair[0].key not in marked):
+        if finding.key not in marked and lacking <= 0:
             break
-        path = _photo_of(finding.address, record.address, out)
+        path, labels = _photo_of(finding.address, record.address, out), marks[finding.key]
+        if finding.checksum and path.is_file() and checksum_of(path) != finding.checksum:
+            raise ElscopeError(
+                f"{path} has changed since it was inspected, so its marks and findings are of another photo"
+            )
         try:
             _, cut = inspector.cut(
                 path, "cell" if _is_whole_image(result) else record.kind, record.layout, finding.page
@@ -97,8 +133,10 @@ def reviewed_in(out: Path, inspector: Inspector, *, fill_up: bool) -> Examples:
             grid, crops = min(cut, key=lambda pair: np.abs(pair[0].corners[0, 0] - module.cells[0].corners).sum())
             if grid.layout != (module.rows, module.cols):
                 raise ElscopeError(f"{path} has changed since it was inspected")
-            places = [Place(result.image, number, cell.row, cell.col) for cell in module.cells]
-            own = {index: labels[place] for index, place in enumerate(places) if place in labels}
+            if (whole := labels.get(Place(number, None, None))) and whole.label in (DUPLICATE, RETAKE):
+                continue
+            places = [Place(number, cell.row, cell.col) for cell in module.cells]
+            own = {index: labels[place].label for index, place in enumerate(places) if place in labels}
             passed = [index for index, cell in enumerate(module.cells) if not cell.defective and index not in own]
             lacking -= len(passed := passed[:: 2 if len(marked) > 1 else 1] if lacking > 0 else [])
             examples.samples.append(
@@ -112,7 +150,9 @@ def reviewed_in(out: Path, inspector: Inspector, *, fill_up: bool) -> Examples:
     return examples
 
 
-def _add_images(examples: Examples, images: list[ImageFile], label: str, inspector: Inspector) -> None:
+def _add_images(
+    examples: Examples, images: list[ImageFile], modules: dict[str, str], label: str, inspector: Inspector
+) -> None:
     """Searching every cell for a grid would take longer than all the rest."""
 
     def cut(image: ImageFile, *, as_cell: bool) -> list[tuple[Grid, Crops]]:
@@ -133,19 +173,21 @@ def _add_images(examples: Examples, images: list[ImageFile], label: str, inspect
             found = whole if are_cells else cut(image, as_cell=False)
             if not found or (label == DEFECTIVE and any(len(crops.cells) > 1 for _, crops in found)):
                 cause = (
-                    "defective/ takes single cells, and this is a module" if found else "no cell grid was found in it"
+                    "a defective image must be a single cell, and this is a module"
+                    if found
+                    else "no cell grid was found in it"
                 )
                 raise ElscopeError(
                     f"{image.path}: {cause}. To use some of its cells, inspect it and mark them in the report."
                 )
             examples.cell_shapes |= {whole[0][1].cells[0].shape} if are_cells else set()
-            examples.samples += _samples(f"{label}/{image.name}", image.name, found, label)
+            examples.samples += _samples(image.name, modules[image.name], found, label)
 
 
-def _samples(name: str, inner_name: str, found: list[tuple[Grid, Crops]], label: str) -> Iterator[Sample]:
+def _samples(name: str, module: str, found: list[tuple[Grid, Crops]], label: str) -> Iterator[Sample]:
     for number, (grid, crops) in enumerate(found, 1):
         title = f"{name}, module {number}" if len(found) > 1 else name
-        group = title if len(crops.cells) > 1 else _group_of(inner_name, title)
+        group = title if len(crops.cells) > 1 else module or title
         yield Sample(title, crops, dict.fromkeys(range(len(crops.cells)), label), group, grid.layout.cols)
 
 
@@ -157,11 +199,9 @@ def _is_a_part(found: tuple[Grid, Crops]) -> bool:
     return len(crops.cells) >= (3 if grid.warnings else 1) * _FEWEST_IN_MODULE
 
 
-def _group_of(name: str, otherwise: str = "") -> str:
-    """m17_r2_c3.png and m17/5.png are cells of the module m17."""
-    if named := _CELL_OF_MODULE.fullmatch(name):
-        return named[1]
-    return name.rpartition("/")[0] if otherwise and "/" in name else otherwise or name
+def _group_of(name: str) -> str:
+    """m17_r2_c3.png is a cell of the module m17."""
+    return named[1] if (named := _CELL_OF_MODULE.fullmatch(name)) else name
 
 
 def _is_whole_image(result: Result) -> bool:
@@ -170,10 +210,7 @@ def _is_whole_image(result: Result) -> bool:
 
 def _photo_of(address: str, out_then: str, out: Path) -> Path:
     """Where it was, or else where it is if it has moved together with the output folder."""
-    path, then = (
-        Path(url2pathname(urlsplit(uri).path) if os.name == "nt" else os.fsdecode(unquote_to_bytes(urlsplit(uri).path)))
-        for uri in (address, out_then)
-    )
+    path, then = path_of(address), path_of(out_then)
     return (
         path if path.exists() or path.drive != then.drive else Path(os.path.normpath(out / os.path.relpath(path, then)))
     )

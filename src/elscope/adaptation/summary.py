@@ -4,6 +4,7 @@ import numpy as np
 
 from elscope.adaptation.fitting import BASE, FEWEST_DEFECTIVE, Adaptation
 from elscope.adaptation.ranking import auroc
+from elscope.errors import printable
 
 _ENOUGH_TO_TELL = 30  # cells of each kind
 _NAMED = 20
@@ -43,7 +44,7 @@ def summary_of(adaptation: Adaptation, false_alarms: float, remarks: list[str], 
     if misfiled := adaptation.misfiled:
         more = f" and {len(misfiled) - _NAMED} more" if len(misfiled) > _NAMED else ""
         lines.append(f"These cells look wrongly filed, so check them: {'; '.join(misfiled[:_NAMED])}{more}")
-    return "\n".join(lines)
+    return "\n".join(map(printable, lines))
 
 
 def _conclusion(adaptation: Adaptation, defective: np.ndarray, base: str) -> str:

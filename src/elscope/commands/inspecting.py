@@ -4,29 +4,31 @@ import argparse
 import os
 import sys
 from collections import Counter
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from elscope.commands.servers import become_server
-from elscope.errors import ElscopeError
+from elscope.errors import ElscopeError, printable
 
 if TYPE_CHECKING:
+    from elscope.batch.overview import Overview
     from elscope.inspection.inspector import Inspector
     from elscope.inspection.result import Failure, ModuleResult, Result
     from elscope.inspection.settings import Settings
 
 
 def inspect(arguments: argparse.Namespace) -> None:
+    from elscope.batch.details import Details
+    from elscope.batch.run import Batch
     from elscope.grid import Layout
     from elscope.imaging.finding import find
     from elscope.io.packaged import EXAMPLE
     from elscope.io.progress import with_progress
-    from elscope.reporting.batch import Batch
-    from elscope.reporting.details import Details
 
     layout = Layout.parse(arguments.layout) if arguments.layout else None
-    if not (paths := arguments.paths + [EXAMPLE] * arguments.example):
+    if not (paths := [*arguments.paths, EXAMPLE] if arguments.example else arguments.paths):
         raise ElscopeError("name the images or folders to inspect, or try --example")
     inspector = _inspector(arguments)
     found = find(paths, inspector.settings.unpowered_suffix)
@@ -34,7 +36,7 @@ def inspect(arguments: argparse.Namespace) -> None:
     _warn([*details.warnings, *found.warnings])
     paged = _is_paged(arguments, len(found.images))
     batch = Batch(arguments.out, arguments.kind, layout, not arguments.no_pictures, paged, arguments.export)
-    outcomes = batch.run(inspector, found.images, details, found.skipped)
+    outcomes = batch.run(inspector, found.images, details, found.skipped, _end_of_batch)
     verdicts, counts = Counter[str](), Counter[str]()
     for outcome in with_progress(outcomes, "Images", len(found.images)):
         counts.update(_announce(outcome, verdicts))
@@ -44,33 +46,38 @@ def inspect(arguments: argparse.Namespace) -> None:
 
 
 def apply(arguments: argparse.Namespace) -> None:
+    from elscope.batch.details import Details
+    from elscope.batch.review import apply_review
     from elscope.inspection.result import Result, titled_modules
-    from elscope.reporting.review import apply_review
 
     verdicts, reviewed, overruled = Counter[str](), 0, 0
-    for outcome in apply_review(arguments.out):
+    settings = _settings(arguments) if arguments.settings else None
+    table = partial(Details.read, arguments.table, encoding=arguments.encoding) if arguments.table else None
+    for outcome in apply_review(arguments.out, settings, table, _warn, _end_of_batch):
         for title, module in titled_modules(outcome) if isinstance(outcome, Result) else ():
             verdicts[module.verdict] += 1
             reviewed += (marked := sum(cell.reviewed is not None for cell in module.cells))
             overruled += sum(cell.overruled for cell in module.cells)
-            if marked:
-                print(_line_of(title, module))
+            if marked or module.decision:
+                print(printable(_line_of(title, module)))
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
     print(f"{reviewed} cells reviewed, {overruled} overruled: {counts} ->", arguments.out / "report.html")
 
 
 def adapt(arguments: argparse.Namespace) -> None:
     from elscope.adaptation.adapting import adapt_folder
+    from elscope.importing.labels import read_labels
 
-    print(adapt_folder(arguments.folder, arguments.out, _settings(arguments), arguments.false_alarms, arguments.models))
+    settings, share = _settings(arguments), arguments.false_alarms
+    print(adapt_folder(arguments.folder, arguments.out, settings, share, arguments.models, read_labels))
     print(f"To use it: elscope inspect PHOTOS --models {arguments.out} --out DIR")
 
 
 def compare(arguments: argparse.Namespace) -> None:
+    from elscope.batch.changes import Changes, paired
     from elscope.grid import Layout
     from elscope.imaging.finding import find
     from elscope.io.progress import say, with_progress
-    from elscope.reporting.changes import Changes, paired
 
     layout = Layout.parse(arguments.layout) if arguments.layout else None
     for path in (paths := [arguments.before, arguments.after]):
@@ -96,6 +103,7 @@ def compare(arguments: argparse.Namespace) -> None:
             outcomes["changed" if found.changed else "unchanged"] += 1
             kinds = Counter(change.change for change in found.changed)
             say(f"{found.after}: {', '.join(f'{kind} ({count})' for kind, count in kinds.items()) or 'no change'}")
+            _warn([f"{found.after}: {found.remarks[0]}"] if not found.same_current else [])
     _conclude("compared", outcomes.total(), outcomes, failed, len(before.skipped + after.skipped), arguments.out)
 
 
@@ -118,7 +126,7 @@ def calibrate(arguments: argparse.Namespace) -> None:
     photos = [image.path for image in find_images(arguments.paths)]
     lens, left_out = calibrate_lens(photos, Layout.parse(arguments.board))
     for cause in left_out:
-        print(f"left out {cause}", file=sys.stderr)
+        print(f"left out {printable(cause)}", file=sys.stderr)
     lens.write(arguments.out)
     print(f"The lens fits to {lens.error_px:.2f} px. To use it, add `lens: {arguments.out}` to inspection.yaml.")
 
@@ -146,6 +154,7 @@ def _settings(arguments: argparse.Namespace) -> "Settings":
     from elscope.inspection.settings import Settings
 
     settings = Settings.read(arguments.settings)
+    _warn(settings.warnings)
     return settings.model_copy(update={"thorough": settings.thorough or arguments.thorough})
 
 
@@ -163,13 +172,25 @@ def _announce(outcome: "Result | Failure", verdicts: Counter[str]) -> list[str]:
     return ["inspected", "unfamiliar"] if (outcome.unfamiliarity or 0) > 1 else ["inspected"]
 
 
+def _end_of_batch(overview: "Overview", warnings: list[str]) -> None:
+    from elscope.batch.serials import SAME_PHOTO
+
+    copies = (module for module in overview.modules if module.obstacle.startswith(SAME_PHOTO))
+    _warn([*warnings, *(f"{module.name}: {module.obstacle}" for module in copies)])
+    if any(module.main.serial for module in overview.modules):
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in overview.verdicts.items())
+        print(f"By serial, these are {len(overview.modules)} modules ({counts}).")
+    if lot := overview.lot:
+        print(printable(". ".join([f"The lot: {lot.decision}", *lot.remarks[:1]])))
+
+
 def _line_of(title: str, module: "ModuleResult") -> str:
     return ": ".join([f"{module.verdict:<7}{title}", *module.reasons[:1]])
 
 
 def _warn(warnings: list[str]) -> None:
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
 def _conclude(verb: str, done: int, outcomes: Counter[str], failed: int, skipped: int, out: Path) -> None:

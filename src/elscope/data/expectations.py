@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 
-from elscope.data.duplicates import pixel_hash
 from elscope.data.manifest import IGNORE, ORIGINS, SPLITS, Manifest
 from elscope.errors import ImageError
+from elscope.imaging.duplicates import pixel_hash
 from elscope.imaging.read import read_image, read_mask
 from elscope.io.files import replacing
 from elscope.io.threads import on_all_cores

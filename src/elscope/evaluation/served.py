@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from elscope.data.manifest import Manifest
 from elscope.grid import Grid
-from elscope.grid.crops import Crops, as_module
+from elscope.grid.crops import Crops, as_module, cut_cells
 from elscope.imaging.cell import Orientation
 from elscope.inference.champions import Champions
 from elscope.inference.grader import Grader
@@ -19,12 +20,15 @@ from elscope.inference.model import Model
 from elscope.inference.patches import REFERENCE_CELLS
 from elscope.inference.predictions import Prediction, Segmentation, predict
 from elscope.inspection.inspector import Inspector
+from elscope.inspection.preprocessing import Preprocessor
 from elscope.inspection.result import Cell
+from elscope.inspection.settings import Settings
 from elscope.io.threads import on_all_cores
 
 Outcome = TypeVar("Outcome")
 
 _LARGEST_MODULE = 144  # cells. A larger group is cut into several
+_CUT_CELLS = 1000
 _REMEMBERED = 2000  # predictions, which take about 500 MB
 
 
@@ -72,12 +76,10 @@ class Served:
 
     def map(self, work: Callable[[Crops], list[Outcome]], cells: Manifest, title: str = "") -> list[Outcome]:
         """`work` answers for each cell of a module, or for a single cell. The answers come in the rows' order."""
-        paths = cells.paths()
+        paths = [path.absolute() for path in cells.paths()]
 
         def of_group(positions: np.ndarray) -> list[tuple[int, Outcome]]:
-            singles = {
-                position: self.inspector.cut(paths[position], "cell", None, None)[1][0][1] for position in positions
-            }
+            singles = {position: _cut(paths[position], paths[position].stat().st_mtime_ns) for position in positions}
             return [pair for members, crops in _joined(singles) for pair in zip(members, work(crops), strict=True)]
 
         answers = dict(pair for pairs in on_all_cores(of_group, _groups(cells), title) for pair in pairs)
@@ -96,6 +98,13 @@ class Served:
         if len(self._predictions) < _REMEMBERED:
             self._predictions[key] = found
         return found
+
+
+@lru_cache(maxsize=_CUT_CELLS)
+def _cut(path: Path, _modified: int) -> Crops:
+    """As `Inspector` cuts a single cell. A promotion goes through val many times."""
+    light = Preprocessor(Settings())(path, None, None, is_cell=True).light
+    return cut_cells(light, Grid.of_whole(light))
 
 
 def _groups(cells: Manifest) -> list[np.ndarray]:

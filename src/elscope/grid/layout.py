@@ -9,6 +9,7 @@ import numpy as np
 from elscope.errors import ElscopeError
 from elscope.imaging.plane import Plane
 
+MOST_IN_MODULE, MOST_IN_PHOTO = 600, 2000  # cells. A shingled module has about 400, and a rack of ten 1,440
 _MAX_SIDE = 60
 _MIDDLE_STEP = 1.12  # times the step between the cells beside it
 

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from itertools import pairwise, product
 
-import cv2
 import numpy as np
 
-from elscope.grid.candidates import CellCandidates
 from elscope.grid.lattice import Lattice
 
 _SAMPLES = 48  # across a cell
@@ -24,21 +22,17 @@ _UNLIT, _FILL = 0.15, 0.02  # of a module's light
 FULL_SIZE, _ALIKE = 54, 1.6  # cells; how much larger a neighbour's may look at a slant
 
 
-def split_at_frames(
-    lattice: Lattice, candidates: CellCandidates, photo: np.ndarray, scale: np.ndarray
-) -> list[Lattice]:
-    """One lattice for each module in it. It and its `candidates` are in a copy of the photo, smaller by `scale`."""
+def split_at_frames(lattice: Lattice, photo: np.ndarray, scale: np.ndarray) -> list[Lattice]:
+    """One lattice for each module in it. It lies in a copy of the photo, smaller by `scale`."""
     if lattice.seen.size < _FEWEST_CELLS:
         return [lattice]
     cuts = [_frames(lattice.scaled(scale), photo, axis) for axis in (0, 1)]
-    if not any(cuts):
-        return [_without_stray_row(lattice, photo, scale)]
     parts = []
     for left, right in pairwise([0, *cuts[0], lattice.layout.cols]):
         for top, bottom in pairwise([0, *cuts[1], lattice.layout.rows]):
             part = lattice.grown(0, -left, right - lattice.layout.cols).grown(1, -top, bottom - lattice.layout.rows)
             if part.seen.any():
-                parts.append(_refitted(_without_stray_row(part, photo, scale), candidates))
+                parts.append(_without_stray_row(part, photo, scale))
     return parts
 
 
@@ -108,7 +102,7 @@ def with_dead_parts(modules: list[Lattice], photo: np.ndarray) -> list[Lattice]:
         options += [known for known in grown if _has_dead_rows(known, axis, photo)]
     # A neighbour's edge could claim the same dark rows, so they go to the module that has most lit cells with them.
     for option in sorted(options, key=lambda known: -sum(piece.seen.size for piece in pieces if known.covers(piece))):
-        if not any(_overlaps(option, known) for known in done):
+        if not any(map(option.overlaps, done)):
             done.append(option)
     return done + [piece for piece in pieces if not any(known.covers(piece) for known in done)]
 
@@ -121,9 +115,14 @@ def falls_short(lattice: Lattice, other: Lattice) -> bool:
     return bool(fits_in and lattice.has_cells_like(other, _ALIKE))
 
 
+def is_made(layout: tuple[int, int]) -> bool:
+    """Whether factories make modules of this layout."""
+    return sorted(layout) in _MADE
+
+
 def is_odd_one_out(layout: tuple[int, int], layouts: list[tuple[int, int]]) -> bool:
     """Among full-size modules, a layout that nobody makes is probably a piece of one, or has a neighbour's row."""
-    is_unusual = max(rows * cols for rows, cols in layouts) >= FULL_SIZE and sorted(layout) not in _MADE
+    is_unusual = max(rows * cols for rows, cols in layouts) >= FULL_SIZE and not is_made(layout)
     return is_unusual and len(layouts) > 1 and layouts.count(layout) == 1
 
 
@@ -132,11 +131,6 @@ def _has_dead_rows(lattice: Lattice, axis: int, photo: np.ndarray) -> bool:
     middles = lattice.at_middles(photo, outside=np.nan)
     shares = np.percentile(middles, 25, axis=axis) / np.nanpercentile(middles, 90)
     return bool(_FILL < shares.min() < 2 * _UNLIT)
-
-
-def _overlaps(lattice: Lattice, other: Lattice) -> bool:
-    outlines = [known.outline.astype(np.float32) for known in (lattice, other)]
-    return cv2.intersectConvexConvex(outlines[0], outlines[1])[0] > 0.05 * cv2.contourArea(outlines[0])
 
 
 def _light(lattice: Lattice, photo: np.ndarray) -> float:
@@ -155,12 +149,16 @@ def _frames(lattice: Lattice, photo: np.ndarray, axis: int) -> list[int]:
     """The columns or rows before which a frame runs. The gap across the middle of a half-cut module is none."""
     count, others, sides = len(lattice.edges[axis]), len(lattice.edges[1 - axis]), lattice.cell_sides
     widths = gap_widths(lattice, photo, axis)
+    steps = np.diff(lattice.edges[axis][:, 0]) * sides[axis] / sides.max()
+    apart = steps - np.median(steps) if count > 1 else steps
+    widths[1:-1] = np.where(np.isnan(widths[1:-1]) & (apart > _REACH), apart, widths[1:-1])  # too wide to measure
     is_wide = _are_wide(widths)
     beside = np.fmin(np.r_[np.nan, widths[:-1]], np.r_[widths[1:], np.nan])
     is_frame = is_wide & ~(widths < _ALTERNATING * beside)  # dark rims widen the gaps step by step
     for outer, next_in in ((1, 2), (-2, -3)) if count > 2 else ():  # and the last step is the largest
         is_frame[outer] &= not widths[outer] / _WIDER < widths[next_in] < _PLAIN_FRAME
-    if sorted(lattice.layout) in _MADE:  # such a lattice is one module, unless a frame is plain to see
+    if is_made(lattice.layout):  # such a lattice is one module, unless a frame is plain to see
+        is_frame[1:-1] &= apart > _PLAIN_FRAME / 2  # dead strips along a gap push no cells apart
         is_frame &= widths > max(_PLAIN_FRAME, 3 * np.nanmin(widths[1:-1], initial=np.inf))
         is_frame[[1, -2]] &= is_frame[[1, -2]].all()  # rims are darkest in an outer row
     found = [line for line in range(1, count) if is_frame[line]]
@@ -172,7 +170,13 @@ def _frames(lattice: Lattice, photo: np.ndarray, axis: int) -> list[int]:
     if len(lines) == 1 and runs[0] == runs[1] and not is_wide[[0, -1]].any() and others <= _MOST_STRINGS:
         is_lone = widths[lines[0]] < _WIDEST_MIDDLE  # however a slant has changed its cells' shape
         return [] if is_cut or is_lone or runs[0] < 4 else found
-    if count <= _MOST_STRINGS and others > _MOST_STRINGS and count % 2 == 0 and runs.max() < 5:
+    if (
+        count <= _MOST_STRINGS
+        and others > _MOST_STRINGS
+        and count % 2 == 0
+        and runs.max() < 5
+        and widths[lines].max() < _WIDEST_MIDDLE
+    ):
         return []  # substrings are often set a little apart
     is_even = runs.max() in _HALF_LENGTHS and (runs[1:-1] >= runs.max() - 1).all()
     inner = [np.median(widths[lines[first::2]]) for first in range(min(len(lines), 2))]
@@ -188,12 +192,12 @@ def _frames(lattice: Lattice, photo: np.ndarray, axis: int) -> list[int]:
 
 def _without_stray_row(part: Lattice, photo: np.ndarray, scale: np.ndarray) -> Lattice:
     """A frame about as wide as a cell passes for one. That leaves a row too many, with a dark band all along it."""
-    if sorted(part.layout) in _MADE:
+    if is_made(part.layout):
         return part
     lattice, bands = part.scaled(scale), {}
     for axis, end in product((0, 1), (0, -1)):
         side = axis, -1 - end, end
-        if len(part.edges[axis]) < 2 or sorted(part.grown(*side).layout) not in _MADE:
+        if len(part.edges[axis]) < 2 or not is_made(part.grown(*side).layout):
             continue
         edges, other = lattice.edges[axis], lattice.edges[1 - axis]
         span = (edges[-2].mean(), edges[-1, 1]) if end else (edges[0, 0], edges[1].mean())
@@ -203,10 +207,3 @@ def _without_stray_row(part: Lattice, photo: np.ndarray, scale: np.ndarray) -> L
         wafers = np.ptp(span) * lattice.cell_sides[axis] / lattice.cell_sides.max()
         bands[side] = wafers * np.mean(profile < profile.max() / 2)
     return part.grown(*max(bands, key=bands.__getitem__)) if max(bands.values(), default=0) > _PLAIN_FRAME else part
-
-
-def _refitted(part: Lattice, candidates: CellCandidates) -> Lattice:
-    """Modules never stand quite in line, so each gets a plane of its own."""
-    fitting, places = part.places_of(candidates)
-    own = Lattice.of(candidates[fitting], places) if len(places) >= _FEWEST_CELLS else None
-    return own if own and own.layout == part.layout else part

@@ -9,6 +9,7 @@ import numpy as np
 
 from elscope.errors import ElscopeError, ImageError
 from elscope.imaging.cell import percentile
+from elscope.imaging.exif import turned, unturned
 from elscope.imaging.read import Photo, read_photo
 
 LightOf = Callable[[Photo], np.ndarray]
@@ -20,6 +21,8 @@ _STRONGEST_GAIN = 5.0  # beyond it, a correction only brightens noise
 
 @dataclass(frozen=True)
 class Corrections:
+    """Both belong to the sensor, so they are kept its way up, and given each photo's turn."""
+
     dark: np.ndarray | None = None  # in the camera's counts
     gain: np.ndarray | None = None
 
@@ -37,24 +40,34 @@ class Corrections:
             raise ElscopeError(f"{flat_field} shows no light, so it is no flat field")
         return cls(dark, brightest / flat.clip(brightest / _STRONGEST_GAIN))
 
-    def apply(self, counts: np.ndarray, unpowered: np.ndarray | None = None) -> np.ndarray:
+    def apply(self, counts: np.ndarray, unpowered: np.ndarray | None = None, orientation: int = 1) -> np.ndarray:
         """An `unpowered` photo has the daylight and the dark signal in it, so it takes the dark frame's place."""
-        dark = self.dark if unpowered is None else unpowered
+        dark, gain = (_like(counts, frame, orientation) for frame in (self.dark, self.gain))
+        dark = dark if unpowered is None else unpowered
         for name, frame in (
             ("dark frame" if unpowered is None else "unpowered photo", dark),
-            ("flat field", self.gain),
+            ("flat field", gain),
         ):
             if frame is not None and frame.shape != counts.shape:
                 sizes = (f"{pixels.shape[1]}x{pixels.shape[0]}" for pixels in (counts, frame))
                 raise ImageError("the image has {} pixels, and the {name} {}".format(*sizes, name=name))
         if dark is not None:
             counts = np.subtract(counts, dark, dtype=np.float32).clip(0)
-        return _without_hot_pixels(counts if self.gain is None else counts * self.gain)
+        return _without_hot_pixels(counts if gain is None else counts * gain)
+
+
+def _like(photo: np.ndarray, frame: np.ndarray | None, orientation: int) -> np.ndarray | None:
+    """A frame that fits only as it is has been turned by the program that saved it."""
+    if frame is None:
+        return None
+    viewed = turned(frame, orientation)
+    return frame if viewed.shape != photo.shape == frame.shape else viewed
 
 
 def _frame(path: Path, light_of: LightOf) -> np.ndarray:
     try:
-        return light_of(read_photo(path)).astype(np.float32)
+        photo = read_photo(path)
+        return unturned(light_of(photo), photo.orientation).astype(np.float32)
     except ImageError as error:
         raise ElscopeError(f"{path}: {error}") from None
 

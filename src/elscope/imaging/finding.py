@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from elscope.errors import ElscopeError
-from elscope.imaging.camera_files import count_pages, is_camera_file
+from elscope.imaging.camera_files import RAW_SUFFIXES, find_pictures, is_camera_file
 from elscope.imaging.read import is_image
 from elscope.io.folders import CLUTTER, Skipped, as_name, walk
 
@@ -29,7 +29,20 @@ class Found:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"skipped {line}" for line in self.skipped if not line.endswith((CLUTTER, _TWIN))]
+        lines = [f"skipped {line}" for line in self.skipped if not line.endswith((CLUTTER, _TWIN))]
+        raw = {image.path.with_suffix("") for image in self.images if is_raw_name(image.path)}
+        if twice := [
+            image for image in self.images if not is_raw_name(image.path) and image.path.with_suffix("") in raw
+        ]:
+            lines.append(
+                f"{len(twice)} shots are there as RAW and in another format, such as {twice[0].name}. "
+                "Each file counts, unless --table gives the two one serial."
+            )
+        return lines
+
+
+def is_raw_name(path: Path) -> bool:
+    return path.suffix.lower() in RAW_SUFFIXES
 
 
 _NO_IMAGE = "it is no image"
@@ -58,7 +71,9 @@ def find(paths: Iterable[Path], unpowered_suffix: str | None = None) -> Found:
     if len(set(names.values())) < len(names):
         common = os.path.commonpath(list(names))
         names = {path: path.relative_to(common) for path in names}
-    return Found(list(_distinct(page for path, name in names.items() for page in _pages(path, as_name(name)))), skipped)
+    return Found(
+        list(_distinct(page for path, name in names.items() for page in pages_of(path, as_name(name)))), skipped
+    )
 
 
 def find_images(paths: Iterable[Path], unpowered_suffix: str | None = None) -> list[ImageFile]:
@@ -75,12 +90,10 @@ def _absolute(path: Path) -> Path:
     return path.parent.resolve() / path.name if ".." in path.parts else path.absolute()
 
 
-def _pages(path: Path, name: str) -> list[ImageFile]:
+def pages_of(path: Path, name: str) -> list[ImageFile]:
     count = 1
     with suppress(Exception), path.open("rb") as file:  # reading the image will name whatever is wrong with it
-        is_tiff = is_camera_file(file.read(16))
-        file.seek(0)
-        count = count_pages(file) if is_tiff else 1
+        count = len(find_pictures(file)) if is_camera_file(file.read(16)) else 1
     if count == 1:
         return [ImageFile(path, name)]
     return [ImageFile(path, f"{name}, page {number}", number) for number in range(1, count + 1)]

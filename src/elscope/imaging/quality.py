@@ -1,4 +1,4 @@
-"""Whether a photo can show cracks at all. The starter's card shows where they get lost."""
+"""Whether a photo can show cracks at all."""
 
 from collections.abc import Iterator, Sequence
 from statistics import median
@@ -13,6 +13,9 @@ from elscope.io.threads import on_all_cores
 FEWEST_PIXELS, MOST_BLUR, MOST_NOISE, MOST_CLIPPED = 70, 2.6, 0.03, 0.65
 
 _PIXELS_NEEDED = {"crack": FEWEST_PIXELS, "finger": 120}  # to a cell's long side
+_MOST_WHITE = 0.35  # of the cells' area
+_FEWEST_LEVELS, _DIM_LEVEL = 4, 66  # within a cell, and of its light: below both, each step shows as a line
+_CLEAR_OF_GAPS = 0.8  # of a cell's side
 _SIDE = 256
 _FINE, _COARSE = 1.0, 3.0  # the two smoothings whose edges are compared
 _NO_LIGHT = 0.04  # of the file's range
@@ -38,6 +41,8 @@ class Quality(NamedTuple):
 
 def flaws(cells: Sequence[np.ndarray]) -> Iterator[str]:
     """From a few lit cells of one photo."""
+    if not cells:
+        return
     blur, noise, clipped = map(median, zip(*on_all_cores(Quality.of, cells), strict=True))
     if (pixels := max(cells[0].shape)) < FEWEST_PIXELS:
         yield f"a cell has only {pixels} pixels to its long side, which hides cracks: it needs {FEWEST_PIXELS} or more"
@@ -47,6 +52,25 @@ def flaws(cells: Sequence[np.ndarray]) -> Iterator[str]:
         yield "the photo is too noisy to show fine cracks: expose for longer, or raise the current"
     if clipped > MOST_CLIPPED:
         yield f"{clipped:.0%} of a cell is overexposed, which hides cracks: expose for a shorter time"
+
+
+def exposure_flaws(original: np.ndarray, corners: np.ndarray) -> Iterator[str]:
+    """From the file's own values in the lit cells with these corners, since any correction hides both flaws."""
+    if original.dtype.kind != "u" or not len(corners):
+        return
+    middles = corners.mean(axis=1, keepdims=True)
+    inner = (middles + _CLEAR_OF_GAPS * (corners - middles)).astype(int).clip(0)
+    stride = max(1, int(np.ptp(inner[0], axis=0).max()) // 64)
+    boxes = zip(inner.min(axis=1), inner.max(axis=1) + 1, strict=True)
+    cells = [cell for (x0, y0), (x1, y1) in boxes if (cell := original[y0:y1:stride, x0:x1:stride]).size]
+    values = np.concatenate([cell.ravel() for cell in cells])
+    white = max(2 ** int(values.max()).bit_length() - 1, 255)
+    if (clipped := np.mean(values >= 0.98 * white)) > _MOST_WHITE:
+        yield f"{clipped:.0%} of the cells' area is overexposed, which hides cracks: expose for a shorter time"
+    step = 1 if original.dtype == np.uint8 else np.diff(np.unique(values)).min(initial=white)
+    spans = [percentile(cell, 98) - percentile(cell, 2) for cell in cells[:: -(-len(cells) // 12)]]
+    if median(spans) < _FEWEST_LEVELS * step and percentile(values, 50) < _DIM_LEVEL * step:
+        yield "the cells have too few grey levels, whose steps look like cracks: expose for longer, or save more bits"
 
 
 def unresolved(cell_shape: tuple[int, ...]) -> list[str]:

@@ -1,21 +1,24 @@
 """Read any EL image as the grey picture that a viewer shows."""
 
 import io
+import os
 import re
-import struct
 import warnings
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import cv2
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, UnidentifiedImageError
 
 from elscope.errors import ImageError
-from elscope.imaging.camera_files import RAW_SUFFIXES, check_page, decode_camera_file, is_camera_file
+from elscope.imaging.camera_files import RAW_SUFFIXES, Place, check_page, decode_picture, find_pictures, is_camera_file
 from elscope.imaging.cell import percentile
-from elscope.imaging.exif import GpsPosition, position_of, time_of
+from elscope.imaging.exif import GpsPosition, orientation_of, position_of, time_of, turned
 from elscope.imaging.false_colour import levels_of, palette_of
 from elscope.imaging.tone import LINEAR, ToneCurve, declared_curve
 
@@ -32,7 +35,7 @@ _SIGNATURES = re.compile(
     re.DOTALL,
 )
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601, as Pillow uses for 8 bits
-_PNG_BIT_DEPTH_AT = 24
+_PNG_BIT_DEPTH_AT, _XMP_TAG = 24, 700
 _SPECK = 6  # times the other light: a saturated speck says nothing of the bits that a camera uses
 _LARGEST_SHARE = 32  # floats that were divided by a mean or a flat field go beyond 1
 _TOO_LARGE = f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels"
@@ -48,6 +51,7 @@ class Photo:
     colours: np.ndarray | None = None  # of an 8-bit colour file that is in no false colours
     taken_at: str | None = None
     position: GpsPosition | None = None
+    orientation: int = 1  # EXIF's number for how it has been turned from the sensor's way up
 
 
 def read_image(source: Source) -> np.ndarray:
@@ -65,7 +69,7 @@ def read_photo(source: Source, page: int | None = None) -> Photo:
     if isinstance(source, np.ndarray | Image.Image):
         photo = _from_memory(source)
     else:
-        photo = _decode(source if isinstance(source, bytes) else _load(source), page)
+        photo = _decode(source, page) if isinstance(source, bytes) else _read_file(source, page)
     if photo.coded.dtype.kind == "f":
         return replace(photo, coded=np.nan_to_num(photo.coded, nan=0, posinf=0, neginf=0))
     return photo
@@ -100,7 +104,7 @@ def read_mask(path: Path) -> np.ndarray:
     """Class indices of a grey or palette mask, untouched by the palette's colours."""
     try:
         with Image.open(path, formats=_FORMATS) as image:
-            indices = np.asarray(ImageOps.exif_transpose(image))
+            indices = _as_viewed(Photo(np.asarray(image)), image).coded
     except (OSError, SyntaxError, ValueError) as error:
         raise ImageError(f"the mask cannot be read: {error}") from None
     if indices.ndim != 2:
@@ -123,12 +127,25 @@ def _holds_shares(pixels: np.ndarray) -> bool:
     return bool(brightest <= 1 or (brightest < _LARGEST_SHARE and (pixels % 1).any()))
 
 
-def _load(path: Path) -> bytes:
+def _read_file(path: Path, page: int | None) -> Photo:
+    """Of a stack, only the page is read."""
     try:
         with path.open("rb") as file:
-            return file.read(min(path.stat().st_size, MAX_BYTES + 1))
+            state = os.fstat(file.fileno())
+            if page is None or state.st_size > MAX_BYTES or not is_camera_file(file.read(16)):
+                file.seek(0)
+                return _decode(file.read(min(state.st_size, MAX_BYTES + 1)), page)
+            return _from_camera_file(
+                file, page, lambda _: _pictures_in(path.resolve(), state.st_size, state.st_mtime_ns)
+            )
     except OSError as error:
         raise ImageError(f"the file cannot be read: {error.strerror}") from None
+
+
+@lru_cache(maxsize=4)
+def _pictures_in(path: Path, *_state: int) -> list[Place]:
+    with path.open("rb") as file:
+        return find_pictures(file)
 
 
 def _decode(content: bytes, page: int | None) -> Photo:
@@ -137,50 +154,58 @@ def _decode(content: bytes, page: int | None) -> Photo:
     if len(content) > MAX_BYTES:
         raise ImageError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
     if is_camera_file(content):
-        return _from_camera_file(content, page)
+        return _from_camera_file(io.BytesIO(content), page, find_pictures)
     check_page(page, 1)
+    with _naming_damage(), warnings.catch_warnings(action="ignore"):  # Pillow warns of sizes below our limit
+        image = Image.open(io.BytesIO(content), formats=_FORMATS)
+        _check_size(*image.size)
+        if image.format != "MPO" and getattr(image, "is_animated", False):  # MPO's further frames are previews
+            raise ImageError("it is an animation: save each frame as a file, or all as the pages of a TIFF")
+        deep = _deep_colour(image, content)
+        return _as_viewed(_to_grey(image) if deep is None else Photo(deep), image)
+
+
+def _from_camera_file(file: BinaryIO, page: int | None, find: Callable[[BinaryIO], list[Place]]) -> Photo:
+    with _naming_damage():
+        places = find(file)
+        picture = decode_picture(file, places[check_page(page, len(places)) - 1], _check_size)
+        photo = replace(_from_memory(picture.pixels), orientation=picture.orientation)
+    photo = replace(photo, curve=LINEAR) if picture.is_raw else photo
+    return _described(photo, {"icc_profile": picture.icc_profile, "xmp": picture.exif.get(_XMP_TAG)}, picture.exif)
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # Pillow warns of sizes below our limit
-            image = Image.open(io.BytesIO(content), formats=_FORMATS)
-            _check_size(*image.size)
-            if image.format != "MPO" and getattr(image, "is_animated", False):  # MPO's further frames are previews
-                raise ImageError("it is an animation: save each frame as a file, or all as the pages of a TIFF")
-            if _has_deep_colour(image, content):
-                return _described(Photo(_decode_deep_colour(image, content)), image)
-            ImageOps.exif_transpose(image, in_place=True)
-            return _described(_to_grey(image), image)
+        yield
+    except ImageError:
+        raise
     except UnidentifiedImageError:
         raise ImageError("not a PNG, JPEG, TIFF, BMP, WebP or RAW image, or its header is damaged") from None
     except Image.DecompressionBombError:
         raise ImageError(_TOO_LARGE) from None
-    except (OSError, SyntaxError, ValueError, cv2.error) as error:
+    except Exception as error:  # Pillow, tifffile and their codecs have no common class of error
         raise ImageError(f"the image is truncated or damaged ({error})") from None
 
 
-def _from_camera_file(content: bytes, page: int | None) -> Photo:
-    try:
-        pixels, is_raw = decode_camera_file(content, _check_size, page)
-        photo = _from_memory(pixels)
-    except ImageError:
-        raise
-    except Image.DecompressionBombError:
-        raise ImageError(_TOO_LARGE) from None
-    except Exception as error:  # tifffile and its codecs have no common class of error
-        raise ImageError(f"the image is truncated or damaged ({error})") from None
-    photo = replace(photo, curve=LINEAR) if is_raw else photo
-    with (
-        suppress(OSError, SyntaxError, ValueError, Image.DecompressionBombError),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        return _described(photo, Image.open(io.BytesIO(content), formats=["TIFF"]))
-    return photo
+def _as_viewed(photo: Photo, image: Image.Image) -> Photo:
+    """Pillow's own way to turn it writes all the EXIF data anew, and fails on any odd tag."""
+    exif, orientation = Image.Exif(), 1
+    with suppress(Exception):
+        orientation = orientation_of(exif := image.getexif())
+    colours = None if photo.colours is None else turned(photo.colours, orientation)
+    photo = replace(photo, coded=turned(photo.coded, orientation), colours=colours, orientation=orientation)
+    return _described(photo, image.info, exif)
 
 
-def _described(photo: Photo, image: Image.Image) -> Photo:
-    """With what the image's metadata says. Where that is damaged, the pixels still count."""
-    with suppress(OSError, SyntaxError, ValueError, TypeError, KeyError, struct.error):
-        photo = replace(photo, curve=photo.curve or declared_curve(image))
-        photo = replace(photo, taken_at=time_of(image.getexif()), position=position_of(image.getexif()))
+def _described(photo: Photo, info: Mapping[Any, Any], exif: Image.Exif) -> Photo:
+    """With what the metadata says. Where a part of that is damaged, the rest and the pixels still count."""
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        photo = replace(photo, curve=photo.curve or declared_curve(info, exif))
+    with suppress(Exception):
+        photo = replace(photo, taken_at=time_of(exif))
+    with suppress(Exception):
+        photo = replace(photo, position=position_of(exif, info.get("xmp")))
     return photo
 
 
@@ -188,7 +213,7 @@ def _from_memory(image: np.ndarray | Image.Image) -> Photo:
     try:
         if isinstance(image, Image.Image):
             _check_size(*image.size)
-            return _described(_to_grey(ImageOps.exif_transpose(image)), image)
+            return _as_viewed(_to_grey(image), image)
         if image.dtype.kind not in "uif" or not (image.ndim == 2 or image.shape[2:] in [(1,), (3,), (4,)]):
             raise ImageError(
                 f"the array holds {image.dtype} in the shape {image.shape}; "
@@ -225,14 +250,13 @@ def _to_grey(image: Image.Image) -> Photo:
     return Photo(np.asarray(image.convert("L")), colours=colours)
 
 
-def _has_deep_colour(image: Image.Image, content: bytes) -> bool:
-    return image.format == "PNG" and len(image.getbands()) > 1 and content[_PNG_BIT_DEPTH_AT] == 16
-
-
-def _decode_deep_colour(image: Image.Image, content: bytes) -> np.ndarray:
+def _deep_colour(image: Image.Image, content: bytes) -> np.ndarray | None:
     """Pillow keeps only the top 8 bits of 16-bit colour, which leaves 12-bit data with 4."""
-    flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR_RGB  # OpenCV applies the EXIF rotation itself
+    is_deep_png = image.format == "PNG" and content[_PNG_BIT_DEPTH_AT] == 16
+    if len(image.getbands()) == 1 or not (is_deep_png or image.format in ("PPM", "JPEG2000")):
+        return None
+    flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR_RGB | cv2.IMREAD_IGNORE_ORIENTATION
     pixels = cv2.imdecode(np.frombuffer(content, np.uint8), flags)
-    if pixels is None:
-        raise OSError(f"the {image.format} data ends early")
-    return np.rint(pixels @ _LUMA)
+    if pixels is None and is_deep_png:
+        raise OSError("the PNG data ends early")
+    return None if pixels is None or pixels.dtype == np.uint8 else np.rint(pixels @ _LUMA)

@@ -1,8 +1,9 @@
 """The tone curve that a file declares, and the light behind its values."""
 
 import io
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import ExifTags, Image, ImageCms
@@ -37,22 +38,22 @@ class ToneCurve(NamedTuple):
 LINEAR = ToneCurve.named("linear")
 
 
-def declared_curve(image: Image.Image) -> ToneCurve | None:
-    """From its ICC profile, its PNG chunks or its EXIF data, in that order."""
-    if (profile := image.info.get("icc_profile")) and (curve := _of_profile(profile)):
+def declared_curve(info: Mapping[Any, Any], tags: Image.Exif) -> ToneCurve | None:
+    """From the ICC profile or the PNG chunks in Pillow's `info`, or else from the EXIF data."""
+    if (profile := info.get("icc_profile")) and (curve := _of_profile(profile)):
         return curve
-    if "srgb" in image.info:
+    if "srgb" in info:
         return ToneCurve.named("srgb")
     # ImageMagick, known by its dates, stamps a gamma of 2.2 on every file that had none. ELPV's cells have it.
-    gamma = image.info.get("gamma", 0)
-    if 0.1 < gamma < 10 and not (round(1 / gamma, 2) == _USUAL_GAMMA and "date:create" in image.info):
+    gamma = info.get("gamma", 0)
+    if 0.1 < gamma < 10 and not (round(1 / gamma, 2) == _USUAL_GAMMA and "date:create" in info):
         return ToneCurve.named(1 / gamma)
-    exif = image.getexif().get_ifd(ExifTags.IFD.Exif)
+    exif = tags.get_ifd(ExifTags.IFD.Exif)
     if exif.get(ExifTags.Base.ColorSpace) == _EXIF_SRGB:
         return ToneCurve.named("srgb")
     if 0.1 < exif.get(ExifTags.Base.Gamma, 0) < 10:
         return ToneCurve.named(float(exif[ExifTags.Base.Gamma]))
-    is_adobe_rgb = ExifTags.IFD.Interop in exif and image.getexif().get_ifd(ExifTags.IFD.Interop).get(1) == "R03"
+    is_adobe_rgb = ExifTags.IFD.Interop in exif and tags.get_ifd(ExifTags.IFD.Interop).get(1) == "R03"
     return ToneCurve.named(_USUAL_GAMMA) if is_adobe_rgb else None
 
 

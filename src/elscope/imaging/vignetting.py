@@ -14,6 +14,7 @@ LEAST_PASSED = 0.03  # below it, a correction only brightens noise
 _FEWEST_CELLS = 20  # from which vignetting can be told from dim cells
 _PATCHES = 8  # to a cell's side
 _POWERS = np.array([2, 4, 8, 16])  # of the radius. The high ones follow the rim of a lens too small for its sensor
+_STIFFNESS = np.array([0, 2, 5, 5])  # of each of those terms
 _OUTLIER = 0.07  # a patch or a cell that is off by this share counts half
 
 
@@ -53,11 +54,16 @@ def _fit(light: np.ndarray, terms: np.ndarray, axes: list[int]) -> np.ndarray:
     """
     columns = np.dstack([-np.log(light + 1e-3), terms])
     weights = is_lit = (light > LEAST_PASSED) + 1e-6
+    scatter = 0.0
     for _ in range(5):
         centred, of_each = columns, np.broadcast_to(weights[..., None], columns.shape)
         for axis in axes:
             centred = centred - np.average(centred, axis, of_each, keepdims=True)
         rows = (centred * np.sqrt(of_each)).reshape(light.size, -1)
+        # The more the cells scatter, the less a few in the corners may bend the curve.
+        rows = np.r_[rows, np.c_[np.zeros(len(_POWERS)), np.diag(scatter * _STIFFNESS)]]
         factors = scipy.optimize.nnls(rows[:, 1:], rows[:, 0])[0]
-        weights = is_lit / (1 + ((centred[..., 0] - centred[..., 1:] @ factors) / _OUTLIER) ** 2)
+        errors = np.abs(centred[..., 0] - centred[..., 1:] @ factors)
+        scatter = float(np.median(errors))
+        weights = is_lit / (1 + (errors / max(_OUTLIER, 2 * scatter)) ** 2)
     return factors

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import ExifTags, Image
 
-from elscope.imaging.camera_files import TURNS
+from elscope.imaging.exif import turned
 from elscope.importing.source import Drawing, Shape
 
 _QUARTER_TURNS = (5, 6, 7, 8)  # the orientations that swap height and width
@@ -17,7 +17,7 @@ def as_viewed(image: Path, shape: Shape, frame: Shape | None) -> tuple[Callable[
     orientation, warning = _orientation(image), ""
     is_swapped = frame == shape[::-1] != shape
     if is_swapped and orientation in _QUARTER_TURNS:
-        return lambda draw: TURNS[orientation](draw(shape[::-1])), ""
+        return lambda draw: turned(draw(shape[::-1]), orientation), ""
     if is_swapped:
         warning = f"its labels are for {shape[0]}x{shape[1]} pixels, so it may have been turned since"
     elif orientation != 1 and (orientation not in _QUARTER_TURNS or shape[0] == shape[1]):

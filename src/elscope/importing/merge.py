@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from elscope.data import elpv
-from elscope.data.duplicates import Fingerprint
 from elscope.data.manifest import SPLITS, Manifest, classes_field, classes_in
 from elscope.data.masks import renumbered, store_mask
+from elscope.imaging.duplicates import Fingerprint
 from elscope.imaging.read import read_image, read_mask
 from elscope.importing.scan import ImportedCell, Scan
 from elscope.importing.splitting import copies_among, with_splits

@@ -80,3 +80,12 @@ def module_of(path: PurePath, pattern: str | None = None) -> str:
         return (found[found.re.groups and 1] or "") if found else ""
     stem = original_of(path.stem)
     return next((found[1] for known in _MODULES if (found := re.search(known, stem, re.IGNORECASE))), "")
+
+
+def meanings_of(spelt: set[str], renames: dict[str, str]) -> dict[str, str]:
+    """For each name in the source, its class or its state."""
+    renamed = {name: renames.get(tidy(name), renames.get(class_name(name), class_name(name))) for name in spelt}
+    meanings = {name: state_of(target) or target for name, target in renamed.items()}
+    if any(meaning.isdigit() for meaning in meanings.values()):  # among 0, 1, 2, the 1 is a class like the 2
+        meanings |= {name: "1" for name, target in renamed.items() if target == "1"}
+    return meanings

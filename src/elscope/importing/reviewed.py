@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 from elscope.adaptation.examples import reviewed_in
+from elscope.batch.findings import BatchRecord
 from elscope.imaging.cell import normalise_exposure
 from elscope.imaging.read import encode
 from elscope.inspection.inspector import Inspector
 from elscope.io.files import digest, write_bytes
 from elscope.io.packaged import STARTER_FOLDER
-from elscope.reporting.findings import BatchRecord
 
 
 def write_reviewed_cells(out: Path, folder: Path) -> Path:

@@ -4,6 +4,8 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from elscope.batch.findings import BATCH_FILE
+from elscope.batch.review import REVIEW_FILE
 from elscope.data.datasets import change_dataset, open_dataset
 from elscope.data.manifest import Manifest
 from elscope.errors import ElscopeError
@@ -18,8 +20,6 @@ from elscope.importing.reviewed import write_reviewed_cells
 from elscope.importing.scan import Scan, Scanner
 from elscope.importing.source import Options
 from elscope.io.description import Description
-from elscope.reporting.findings import BATCH_FILE
-from elscope.reporting.review import REVIEW_FILE
 
 
 def check(path: Path, options: Options, pictures: Path | None = None) -> ImportReport:

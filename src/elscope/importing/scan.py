@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from elscope.data.duplicates import Fingerprint
 from elscope.data.elpv import elpv_row_of
 from elscope.data.manifest import IGNORE, classes_field
 from elscope.data.masks import store_mask
@@ -16,6 +15,7 @@ from elscope.errors import ElscopeError, ImageError
 from elscope.grid import Grid
 from elscope.grid.crops import cut_cells
 from elscope.grid.locate import NO_GRID, locate_modules
+from elscope.imaging.duplicates import Fingerprint
 from elscope.imaging.read import encode, read_image
 from elscope.importing import names
 from elscope.importing.frames import as_viewed
@@ -55,7 +55,7 @@ class Scanner:
         spelt |= {region.name for item in source.items for region in item.regions or ()}
         if "" in map(names.tidy, spelt):
             raise ElscopeError(f"{inputs.path} has a class without a name")
-        self.meaning = _meanings(spelt, source.renames | self.options.renames)
+        self.meaning = names.meanings_of(spelt, source.renames | self.options.renames)
         drawn = {self._class_of(region) for item in source.items for region in self._regions(item) or ()}
         mask_classes = list(dict.fromkeys([*source.offered, *sorted(drawn - {GOOD, IGNORED, UNLABELLED})]))
         if len(set(self.meaning.values())) > _MOST_CLASSES:
@@ -68,7 +68,7 @@ class Scanner:
                 for name in unused
                 if self.options.renames[name] != IGNORED
             ]
-        listed = _meanings(set(source.declared), source.renames | self.options.renames).values()
+        listed = names.meanings_of(set(source.declared), source.renames | self.options.renames).values()
         if absent := sorted(set(listed) - {*self.meaning.values(), GOOD, DEFECTIVE, IGNORED, UNLABELLED}):
             source.warnings.append(f"no image has {' or '.join(absent)}, which the labels declare. {_DROPPED}")
         self.found = Scan(source, scratch, mask_classes)
@@ -181,15 +181,3 @@ _DROPPED = (
     "XML, and polygons to VOC only as masks."
 )
 _NO_GRID = "no cell grid can be trusted in it. Give --layout ROWSxCOLS, or --kind cell if it shows one cell"
-
-
-def _meanings(spelt: set[str], renames: dict[str, str]) -> dict[str, str]:
-    """For each name in the source, its class or its state."""
-    renamed = {
-        name: renames.get(names.tidy(name), renames.get(names.class_name(name), names.class_name(name)))
-        for name in spelt
-    }
-    meanings = {name: names.state_of(target) or target for name, target in renamed.items()}
-    if any(meaning.isdigit() for meaning in meanings.values()):  # among 0, 1, 2, the 1 is a class like the 2
-        meanings |= {name: "1" for name, target in renamed.items() if target == "1"}
-    return meanings

@@ -5,9 +5,9 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from elscope.data.duplicates import Fingerprint, find_duplicates
 from elscope.data.manifest import SPLITS
 from elscope.data.splits import families, fill_splits
+from elscope.imaging.duplicates import Fingerprint, find_duplicates
 from elscope.importing.names import original_of
 
 _TORN = "both"  # the split of a cell that would link two

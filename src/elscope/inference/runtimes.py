@@ -37,7 +37,7 @@ class Runtime(Protocol):
 def load_runtime(path: Network, size: int, *, full_precision: bool) -> Runtime:
     """ELSCOPE_RUNTIME chooses. Unset, it is ONNX Runtime where that gets a GPU to work."""
     name = os.environ.get("ELSCOPE_RUNTIME")
-    if not name and gpu_problem() is None:
+    if not name and not runs_on_openvino():
         return OnnxRuntime(path, full_precision=full_precision)
     if name in (None, "", "openvino"):
         _warn_of_unused_gpu()
@@ -49,7 +49,7 @@ def load_runtime(path: Network, size: int, *, full_precision: bool) -> Runtime:
 
 def runs_on_openvino() -> bool:
     name = os.environ.get("ELSCOPE_RUNTIME")
-    return name == "openvino" if name else gpu_problem() is not None
+    return name == "openvino" if name else gpu_problem() is not None and find_spec("openvino") is not None
 
 
 def int8_precisions() -> dict[str, bool]:

@@ -13,7 +13,7 @@ from elscope.imaging.cell import Orientation, percentile, resize
 from elscope.inference.calibration import Evidence, sigmoid
 from elscope.inference.champions import Champions
 from elscope.inference.grader import Grader, Observation, shows_damage
-from elscope.inference.masks import area_fractions, line_length
+from elscope.inference.masks import VISIBLE, area_fractions, line_length
 from elscope.inference.model import Model, ModelSpec
 from elscope.inference.predictions import (
     CRACK,
@@ -25,6 +25,7 @@ from elscope.inference.predictions import (
     predict,
     segment,
 )
+from elscope.inspection.crack_shapes import CrackShape, crack_shape
 from elscope.inspection.result import Cell, Defect
 from elscope.inspection.settings import Settings
 from elscope.io.threads import on_all_cores
@@ -62,6 +63,7 @@ class Examined(NamedTuple):
     segmentation: Segmentation | None  # None where the cascade has spared it the segmenter
     observation: Observation
     crack_length: float
+    crack_shape: CrackShape | None
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class CellModels:
                 found = segment(of_pixels, thresholds, of_cell if thresholds else None)
         if self.champions.calibration:  # an earlier release fitted that on the segmenter's masks
             observation = Observation(Evidence(of_cell.logit, (found or self._uniform(None)).areas))
-        return Examined(of_cell, found, observation, self._crack_length(found, pixels.shape) if found else 0)
+        return Examined(of_cell, found, observation, *self._cracks_in(found, pixels.shape))
 
     def _cell(
         self, index: int, grid: Grid, crops: Crops, examined: Examined | None, probability: float
@@ -131,6 +133,7 @@ class CellModels:
             defects={name: Defect(area_fraction=round(found.areas.get(name, 0), 6)) for name in self.classes},
             crack_length=round(crack_length, 3),
             crack_length_mm=round(crack_length * settings.cell_size_mm, 1) if settings.cell_size_mm else None,
+            crack_shape=examined.crack_shape if examined else None,
             brightness=round(float(crops.brightness[index]), 3),
             dark=examined is None,
             segmented=examined is None or examined.segmentation is not None,
@@ -177,10 +180,10 @@ class CellModels:
         areas = {other: float(other == name) for other in self.classes}
         return Segmentation(mask, np.full_like(mask, 255 if name else 0), areas)
 
-    def _crack_length(self, found: Segmentation, shape: tuple[int, ...]) -> float:
-        if not found.areas.get(CRACK):
-            return 0.0
+    def _cracks_in(self, found: Segmentation | None, shape: tuple[int, ...]) -> tuple[float, CrackShape | None]:
+        if not (found and found.areas.get(CRACK)):
+            return 0.0, None
         long_side = max(found.mask.shape)
         height, width = (round(long_side * side / max(shape)) for side in shape)
         cracks = resize(found.mask, height, width, is_mask=True) == self.classes.index(CRACK) + 1
-        return line_length(cracks) / long_side
+        return line_length(cracks) / long_side, crack_shape(cracks) if found.areas[CRACK] > VISIBLE else None

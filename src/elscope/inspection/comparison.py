@@ -14,6 +14,7 @@ from pydantic import BaseModel, Field
 from elscope.errors import ImageError
 from elscope.inference.masks import line_length
 from elscope.inspection.alignment import SIDE, UNSEEN, Cells, aligned
+from elscope.inspection.currents import is_same_current
 from elscope.inspection.inspector import Inspection
 from elscope.inspection.result import Position, PowerLoss
 from elscope.io.threads import on_all_cores
@@ -26,10 +27,15 @@ _SLACK = 7  # pixels within which two lines are the same
 _DIMMED = 0.7  # of its earlier light: an area or a cell with less has changed
 _SMALLEST = 0.015  # of a cell
 _RIM = 8  # pixels
+_OTHER_CURRENT = (
+    "the two photos seem to be taken at different currents, or with different tone curves, so these changes may not be "
+    "damage: photograph the module again at the earlier current"
+)
 
 
 class Change(Position):
     change: Kind
+    outlines: list[list[tuple[float, float]]] = Field(default=[], exclude=True)  # x and y, in sides of the cell
 
 
 class Comparison(BaseModel):
@@ -39,6 +45,7 @@ class Comparison(BaseModel):
     after: str
     changed: list[Change] = []
     same_module: bool = True  # by the cells' grain. If not, nothing is compared
+    same_current: bool = True  # as far as the photos show. If not, the changes may be none
     quarter_turns: int = 0  # anticlockwise, from the earlier photo to the later
     power_loss_before: PowerLoss | None = None
     power_loss_after: PowerLoss | None = None
@@ -61,18 +68,25 @@ def compare(before: Inspection, after: Inspection) -> Comparison:
 
     tone = _Tone.between(earlier, later)
     places = list(np.ndindex(later.brightness.shape))
-    kinds = on_all_cores(lambda place: list(_changes(earlier[place], later[place], tone)), places)
+    kinds = on_all_cores(lambda place: dict(_changes(earlier[place], later[place], tone)), places)
     found = dict(zip(places, kinds, strict=True))
     for place in _darkened(earlier.brightness, later.brightness):
         if "new inactive area" not in found[place]:
-            found[place].append("darkening")
+            found[place]["darkening"] = np.pad(np.ones((SIDE - 2 * _RIM,) * 2, bool), _RIM)
+    remarks = [f"{photo.result.image}: {warning}" for photo in (before, after) for warning in photo.warnings]
+    is_same = is_same_current(earlier, later)
     return Comparison(
         **names,
-        changed=[Change(row=row, col=col, change=kind) for (row, col), own in found.items() for kind in own],
+        changed=[
+            Change(row=row, col=col, change=kind, outlines=_outlines(pixels))
+            for (row, col), own in found.items()
+            for kind, pixels in own.items()
+        ],
+        same_current=is_same,
         quarter_turns=turns,
         power_loss_before=before.result.summary.power_loss,
         power_loss_after=after.result.summary.power_loss,
-        remarks=[f"{photo.result.image}: {warning}" for photo in (before, after) for warning in photo.warnings],
+        remarks=remarks if is_same else [_OTHER_CURRENT, *remarks],
     )
 
 
@@ -97,7 +111,8 @@ class _Tone:
         return cls(ratio(*spreads), ratio(*depths))
 
 
-def _changes(earlier: Cells, later: Cells, tone: _Tone) -> Iterator[Kind]:
+def _changes(earlier: Cells, later: Cells, tone: _Tone) -> Iterator[tuple[Kind, np.ndarray]]:
+    """Each with its pixels."""
     if min(earlier.brightness, later.brightness) < 0.25:
         return
     inside = np.pad(np.ones(np.subtract(later.light.shape, 2 * _RIM), bool), _RIM)
@@ -113,15 +128,22 @@ def _changes(earlier: Cells, later: Cells, tone: _Tone) -> Iterator[Kind]:
         _, parts = cv2.connectedComponents(cracks.view(np.uint8))
         for part in np.unique(parts[is_new]):
             if line_length(is_new & (parts == part)) > _SHORTEST * SIDE:
-                yield "grown crack" if (old & (parts == part)).any() else "new crack"
+                yield "grown crack" if (old & (parts == part)).any() else "new crack", is_new & (parts == part)
                 break
 
     # Against the darkest that was near, so that an edge that has moved by a pixel is no change.
     before, after = (cv2.GaussianBlur(view.light, (0, 0), 1.5) for view in (earlier, later))
     darkest = np.minimum(cv2.erode(before, near) * max(tone.contrast, 1), 0)
     is_dimmed = inside & (after < darkest + np.log(_DIMMED))
-    if cv2.morphologyEx(is_dimmed.view(np.uint8), cv2.MORPH_OPEN, near[:5, :5]).mean() > _SMALLEST:
-        yield "new inactive area"
+    if (area := cv2.morphologyEx(is_dimmed.view(np.uint8), cv2.MORPH_OPEN, near[:5, :5])).mean() > _SMALLEST:
+        yield "new inactive area", area > 0
+
+
+def _outlines(pixels: np.ndarray) -> list[list[tuple[float, float]]]:
+    """From a little outside, so that the change itself stays visible."""
+    grown = cv2.dilate(pixels.view(np.uint8), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (13, 13)))
+    contours, _ = cv2.findContours(grown, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    return [((cv2.approxPolyDP(contour, 1, True)[:, 0] + 0.5) / SIDE).round(3).tolist() for contour in contours]
 
 
 def _darkened(earlier: np.ndarray, later: np.ndarray) -> Iterator[tuple[int, ...]]:

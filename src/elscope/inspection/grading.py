@@ -3,14 +3,17 @@
 from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from elscope.inference.masks import VISIBLE
 from elscope.inference.predictions import INACTIVE
+from elscope.inspection import criteria
 from elscope.inspection.losses import estimate_loss
-from elscope.inspection.patterns import find_patterns, reason_for
+from elscope.inspection.patterns import FEWEST_CELLS, brightness_spread, find_patterns, reason_for
 from elscope.inspection.result import Cell, Pattern, Position, PowerLoss, Summary, Verdict
 from elscope.inspection.settings import ReviewLimits, Settings
+from elscope.power.areas import with_black_part
 from elscope.power.wiring import Wiring
 
 
@@ -23,8 +26,13 @@ class Circumstances(BaseModel):
     warnings: list[str] = Field(default=[], validation_alias="doubts", serialization_alias="doubts")
     remarks: list[str] = []
     wiring: Wiring | None = None  # None for a single cell or a partial view
-    dead_shares: list[float] = []
+    dim_areas: list[list[float]] = []  # as `power.areas` gives them
+    dead_shares: list[float] = []  # which earlier releases kept in their place
     is_unlit: bool = False  # beside the photo's other modules
+
+    @property
+    def areas(self) -> np.ndarray:
+        return np.array(self.dim_areas) if self.dim_areas else with_black_part(self.dead_shares)
 
 
 def assess(cells: list[Cell], given: Circumstances, settings: Settings) -> dict[str, Any]:
@@ -32,13 +40,19 @@ def assess(cells: list[Cell], given: Circumstances, settings: Settings) -> dict[
     cells, loss, assumed = [cell.as_judged() for cell in cells], None, list[str]()
     patterns = find_patterns(cells, given.wiring, is_unlit=given.is_unlit)
     if given.wiring:
-        loss, assumed = estimate_loss(cells, given.dead_shares, given.wiring, patterns, settings.module)
-    summary = summarise(cells, loss)
+        loss, assumed = estimate_loss(cells, given.areas, given.wiring, patterns, settings.module)
+    summary = summarise(cells, loss, patterns)
     verdict, reasons = grade(cells, summary, given.warnings, settings, patterns)
-    return {"summary": summary, "patterns": patterns, "verdict": verdict, "reasons": reasons + assumed + given.remarks}
+    broken = sorted(criteria.nonconformities(cells, settings.criteria), key=lambda found: found.severity)
+    if any(found.severity != "minor" for found in broken):
+        verdict = "fail"
+    elif broken and verdict == "pass":
+        verdict = "review"
+    reasons = [*map(criteria.reason_for, broken), *reasons, *assumed, *given.remarks]
+    return {"summary": summary, "patterns": patterns, "nonconformities": broken, "verdict": verdict, "reasons": reasons}
 
 
-def summarise(cells: list[Cell], power_loss: PowerLoss | None = None) -> Summary:
+def summarise(cells: list[Cell], power_loss: PowerLoss | None = None, patterns: Sequence[Pattern] = ()) -> Summary:
     worst = max(cells, key=lambda cell: cell.severity)
     return Summary(
         cells=len(cells),
@@ -49,6 +63,7 @@ def summarise(cells: list[Cell], power_loss: PowerLoss | None = None) -> Summary
         inactive_area_fraction=round(sum(cell.area(INACTIVE) for cell in cells) / len(cells), 6),
         worst_cell=Position(row=worst.row, col=worst.col),
         power_loss=power_loss,
+        brightness_spread=brightness_spread(cells, patterns),
     )
 
 
@@ -58,9 +73,9 @@ def grade(
     """The verdict and its reasons. A pattern comes first, and speaks for its cells."""
     fails = any(_exceeded(settings.fail, cells, summary))
     named = {(cell.row, cell.col) for pattern in patterns for cell in pattern.cells}
-    exceeded = _exceeded(settings.fail if fails else settings.review, cells, summary, named)
-    reasons = [*map(reason_for, patterns), *exceeded, *warnings]
-    return "fail" if fails else "review" if reasons else "pass", reasons
+    exceeded = list(_exceeded(settings.fail if fails else settings.review, cells, summary, named))
+    needs_a_look = exceeded or warnings or any(pattern.name != "chequered" for pattern in patterns)  # that has a limit
+    return "fail" if fails else "review" if needs_a_look else "pass", [*map(reason_for, patterns), *exceeded, *warnings]
 
 
 def _exceeded(
@@ -73,11 +88,16 @@ def _exceeded(
 
     if loss := summary.power_loss:
         for share, limit, when in (
-            (loss.now, limits.power_loss, "is lost"),
+            (loss.now, limits.power_loss, "is lost to visible damage"),
             (loss.worst_case, limits.worst_case_power_loss, "would be lost if the cracks opened"),
         ):
             if limit is not None and share > limit:
-                yield f"an estimated {share:.1%} of the power {when} (limit {limit * 100:g}%)"
+                digits = 0 if round(share, 2) > max(limit, 0.02) else 1  # no more than is known, or needed
+                yield f"an estimated {share:.{digits}%} of the power {when} (limit {limit * 100:g}%)"
+
+    spread, limit = summary.brightness_spread or 0, limits.brightness_spread
+    if limit is not None and spread > limit and len(cells) >= FEWEST_CELLS:
+        yield f"the cells' brightness spreads over {spread:.0%} (limit {limit * 100:g}%)"
 
     lost, limit = summary.inactive_area_fraction, limits.module_inactive_area
     if is_module and limit is not None and lost > limit:

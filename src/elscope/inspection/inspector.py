@@ -1,6 +1,8 @@
 """From an image to its findings, with the exported champions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from statistics import median
@@ -11,20 +13,23 @@ from elscope.grid import Grid, Layout
 from elscope.grid.crops import Crops, cut_modules
 from elscope.grid.locate import Kind, locate_modules
 from elscope.imaging.lens import Lens
-from elscope.imaging.quality import flaws, unresolved
+from elscope.imaging.quality import exposure_flaws, flaws, unresolved
 from elscope.imaging.read import Source
 from elscope.inference.champions import Champions, models_folder
 from elscope.inference.detector import CellDetector
 from elscope.inference.drift import drift_features
 from elscope.inference.grader import Grader
-from elscope.inference.model import Model, model_id
-from elscope.inference.predictions import Segmentation
+from elscope.inference.model import RECORD_FILE, Model, model_id
+from elscope.inference.predictions import CRACK, Segmentation
+from elscope.inference.record import RunRecord
 from elscope.inspection.cells import CellModels, has_black_lines
+from elscope.inspection.criteria import check_classes
 from elscope.inspection.grading import Circumstances, assess
-from elscope.inspection.losses import add_isolable_areas, dead_shares
+from elscope.inspection.losses import add_isolable_areas, dim_areas_of
 from elscope.inspection.preprocessing import Preprocessed, Preprocessor
 from elscope.inspection.result import Result
 from elscope.inspection.settings import Settings
+from elscope.inspection.visibility import BLIND, is_blind_to_cracks
 from elscope.io.folders import as_name
 from elscope.io.threads import on_all_cores
 from elscope.power.wiring import Wiring
@@ -41,13 +46,17 @@ class Inspection:
     """A result, and what its pictures are made from."""
 
     result: Result
-    shape: tuple[int, ...]  # of the image
+    original: np.ndarray  # the photo, in its file's own grey values
     crops: Crops
     segmentations: list[Segmentation]
     classes: list[str]  # of the masks, from index 1
     anomalies: list[np.ndarray]  # with an autoencoder: how unlike a good cell each pixel is, from 0 to 255
     circumstances: Circumstances
     others: tuple["Inspection", ...] = ()  # of the photo's further modules
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.original.shape
 
     @property
     def modules(self) -> list["Inspection"]:
@@ -89,6 +98,14 @@ class Inspector:
         self._cell_shapes = {*classifier.spec.cell_shapes, *segmenter.spec.cell_shapes}
         self.device = f"{segmenter.runtime.device} in {segmenter.precision}"
         self.mask_classes, self.classes = segmenter.spec.classes, self.cell_models.classes
+        check_classes(settings.criteria, [*self.classes, *classifier.spec.as_classifier.classes[1:]])
+
+    @cached_property
+    def terms(self) -> list[str]:
+        """On which its models may be used."""
+        folders = {model.folder for model in (self.cell_models.classifier, self.cell_models.segmenter)}
+        records = [RunRecord.of(folder) for folder in sorted(folders) if (folder / RECORD_FILE).is_file()]
+        return list(dict.fromkeys(record.terms for record in records))
 
     def inspect(
         self,
@@ -142,15 +159,12 @@ class Inspector:
         )
         add_isolable_areas(cells, found, crops, self.classes)
 
-        lit = [crops.cells[index] for index in crops.lit(settings.dark_below)]
-        sample = lit[:: -(-len(lit) // _CELLS_SAMPLED) or 1]
-        warnings = list(photo.warnings_about(grid))
-        if grid.partial:
-            warnings.append(_PARTIAL)
-        warnings += grid.warnings
-        if crops.is_vignetted:
-            warnings.append(_VIGNETTED)
-        warnings += flaws(sample) if sample else []
+        lit = crops.lit(settings.dark_below)
+        sample = [crops.cells[index] for index in lit[:: -(-len(lit) // _CELLS_SAMPLED) or 1]]
+        hiding = [*exposure_flaws(photo.original, grid.corners.reshape(-1, 4, 2)[lit])] or [*flaws(sample)]
+        if not hiding and is_blind_to_cracks(models, cells, crops):
+            hiding.append(BLIND)
+        warnings = [*photo.warnings_about(grid), *_of_grid(grid, crops), *hiding]
         if has_black_lines(cells, found, crops, self.classes):
             warnings.append(_BLACK_LINES)
         too_fine = [kind for kind in unresolved(crops.cells[0].shape) if kind in self.classes]
@@ -159,7 +173,7 @@ class Inspector:
             warnings=warnings,
             remarks=[f"{_TOO_COARSE}: {', '.join(too_fine)}"] if too_fine else [],
             wiring=Wiring.of(*grid.layout, settings.module, grid.gap_across) if is_whole else None,
-            dead_shares=dead_shares(cells, found, crops, self.classes) if is_whole else [],
+            dim_areas=dim_areas_of(cells, crops) if is_whole else [],
             is_unlit=len(cells) > 1 and len(lit) < 0.1 * len(cells),
         )
         result = Result(
@@ -171,16 +185,24 @@ class Inspector:
             model_ids=self.model_ids,
             cells=cells,
             wiring=circumstances.wiring,
-            unresolved=too_fine,
+            unresolved=sorted({*too_fine, CRACK}) if hiding else too_fine,
             capture=photo.capture,
             partial=grid.partial,
             unfamiliarity=self._unfamiliarity(sample, crops),
             **assess(cells, circumstances, settings),
         )
-        return Inspection(result, photo.light.shape, crops, found, self.classes, anomalies, circumstances)
+        return Inspection(result, photo.original, crops, found, self.classes, anomalies, circumstances)
 
     def _unfamiliarity(self, sample: list[np.ndarray], crops: Crops) -> float | None:
         if not (sample and (drift := self.champions.drift)):
             return None
         distances = on_all_cores(lambda cell: drift.distance(drift_features(cell, crops.orientation)), sample)
         return round(median(distances) / max(drift.limit, 1e-6), 3)
+
+
+def _of_grid(grid: Grid, crops: Crops) -> Iterator[str]:
+    if grid.partial:
+        yield _PARTIAL
+    yield from grid.warnings
+    if crops.is_vignetted:
+        yield _VIGNETTED

@@ -3,10 +3,13 @@
 import numpy as np
 
 from elscope.grid.crops import Crops
+from elscope.inference.masks import VISIBLE
 from elscope.inference.predictions import BUSBAR, CRACK, INACTIVE, Segmentation
-from elscope.inspection.result import GOOD, Cell, Pattern, PowerLoss
+from elscope.inspection.patterns import SHUNTING
+from elscope.inspection.result import Cell, Pattern, PowerLoss
 from elscope.io.threads import on_all_cores
-from elscope.power.circuit import dead_share, power_loss
+from elscope.power.areas import DARK_AREA, darker_than, dim_areas, with_black_part
+from elscope.power.circuit import interval_of, power_loss
 from elscope.power.isolation import busbar_rows, isolable
 from elscope.power.module import ModuleSettings
 from elscope.power.wiring import Wiring
@@ -36,35 +39,32 @@ def add_isolable_areas(cells: list[Cell], found: list[Segmentation], crops: Crop
     on_all_cores(add, cracked)
 
 
-def dead_shares(cells: list[Cell], found: list[Segmentation], crops: Crops, classes: list[str]) -> list[float]:
-    """Of each lit cell, the share that gives no current."""
-    inactive = classes.index(INACTIVE) + 1
-    return [
-        dead_share(pixels, segmentation.mask == inactive) if cell.area(INACTIVE) and not cell.dark else 0.0
-        for cell, pixels, segmentation in zip(cells, crops.cells, found, strict=True)
-    ]
+def dim_areas_of(cells: list[Cell], crops: Crops) -> list[list[float]]:
+    """For each cell, its shares at the levels of brightness. A dark cell's own light means nothing."""
+    areas, lit = with_black_part(np.zeros(len(cells))), [index for index, cell in enumerate(cells) if not cell.dark]
+    if lit:
+        areas[lit] = dim_areas([crops.cells[index] for index in lit])
+    return areas.round(4).tolist()
 
 
 def estimate_loss(
-    cells: list[Cell], dead: list[float], wiring: Wiring, patterns: list[Pattern], settings: ModuleSettings
+    cells: list[Cell], areas: np.ndarray, wiring: Wiring, patterns: list[Pattern], settings: ModuleSettings
 ) -> tuple[PowerLoss, list[str]]:
-    """And what it has assumed of single dark cells, of cracks and of the wiring."""
-    is_dark = np.array([cell.dark for cell in cells])
-    at_present = np.array([share * (cell.reviewed != GOOD) for cell, share in zip(cells, dead, strict=True)])
-    at_worst = np.array(
-        [(cell.area(INACTIVE) + (cell.isolable_area_fraction or 0)) * (not cell.dark) for cell in cells]
-    )
-    now, worst = (
-        round(power_loss(shares.clip(0, 1), is_dark, wiring, settings), 4) for shares in (at_present, at_worst)
-    )
+    """And what it has assumed of single dark cells, of cracks and of the wiring.
+
+    Only a cell that is defective, or has an inactive area, costs anything. So the grain of a sound one does not.
+    """
+    is_dark, sound = np.array([cell.dark for cell in cells]), with_black_part(np.zeros(len(cells)))
+    is_damaged = np.array([cell.defective or cell.area(INACTIVE) > VISIBLE for cell in cells])
+    at_present = np.where(is_damaged[:, None], areas, sound)
+    could_open = [0 if cell.dark else cell.area(INACTIVE) + (cell.isolable_area_fraction or 0) for cell in cells]
+    at_worst = with_black_part(np.maximum(could_open, darker_than(at_present, DARK_AREA)))
+    now, worst = (round(power_loss(shares, is_dark, wiring, settings), 4) for shares in (at_present, at_worst))
+    low, high = (round(end, 4) for end in interval_of(now))
+    unknown: list[str] = [pattern.name for pattern in patterns if pattern.name in SHUNTING]
 
     assumed = []
-    cut_off = {
-        (cell.row, cell.col)
-        for pattern in patterns
-        if pattern.name not in ("dark edge", "chequered")
-        for cell in pattern.cells
-    }
+    cut_off = {(cell.row, cell.col) for pattern in patterns if pattern.name not in SHUNTING for cell in pattern.cells}
     if count := sum(cell.dark and (cell.row, cell.col) not in cut_off for cell in cells):
         single = "1 dark cell is" if count == 1 else f"{count} dark cells are"
         assumed.append(f"{single} taken to be shunted; if cut off instead, a cell costs its whole substring")
@@ -74,4 +74,4 @@ def estimate_loss(
         assumed.append(
             f"the settings' substrings do not fit {sum(wiring.substrings)} strings, so the usual ones were taken"
         )
-    return PowerLoss(now=now, worst_case=max(now, worst)), assumed
+    return PowerLoss(now=now, low=low, high=high, worst_case=max(now, worst), not_estimated=unknown), assumed

@@ -23,6 +23,7 @@ class Preprocessed:
     capture: Capture
     warnings: list[str]
     ink: np.ndarray | None  # where marks have been painted out
+    original: np.ndarray  # the file's own grey values
 
     def warnings_about(self, grid: Grid) -> list[str]:
         """A caption in the margin harms nothing."""
@@ -40,6 +41,7 @@ class Preprocessor:
 
     def __call__(self, image: Source, page: int | None, unpowered: Source | None, *, is_cell: bool) -> Preprocessed:
         photo, warnings = read_photo(image, page), list[str]()
+        original = photo.coded
         ink = find_ink(photo.coded, photo.colours) if photo.coded.dtype == np.uint8 else None
         if ink is not None and is_colourful(ink):
             ink, warnings = None, [COLOURFUL]
@@ -50,7 +52,7 @@ class Preprocessor:
             photo, warnings = replace(photo, coded=photo.coded.max() - photo.coded), [*warnings, NEGATIVE]
 
         curve, linear = self._curve_of(photo), self._light_of(photo)
-        counts = self._corrections.apply(linear, twin)
+        counts = self._corrections.apply(linear, twin, photo.orientation)
         if linear is not photo.coded:  # decoding must not make a well exposed photo pass for a dark one
             coded_level, level = (percentile(pixels[::8, ::8], 99) for pixels in (photo.coded, linear))
             counts = counts * np.float32(
@@ -63,7 +65,7 @@ class Preprocessor:
             taken_at=photo.taken_at,
             position=photo.position,
         )
-        return Preprocessed(light, capture, warnings, ink)
+        return Preprocessed(light, capture, warnings, ink, original)
 
     def _curve_of(self, photo: Photo) -> ToneCurve:
         return photo.curve if photo.curve and self._settings.declared_tone_curves else self._assumed

@@ -1,16 +1,19 @@
 """The result of inspecting one image: the body of /predict, and a line of results.jsonl."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from elscope.imaging.exif import GpsPosition
 from elscope.inference.masks import VISIBLE
 from elscope.inference.predictions import CRACK, INACTIVE
+from elscope.inspection.crack_shapes import CrackShape
 from elscope.power.wiring import Wiring
 
 Verdict = Literal["pass", "review", "fail"]
+Severity = Literal["critical", "major", "minor"]
 GOOD, DEFECTIVE = "good", "defective"  # a person's labels, besides the classes
+DUPLICATE, RETAKE = "duplicate", "retake"  # what a person may say of a photo, besides a verdict
 
 
 def _is_none(value: object) -> bool:
@@ -33,6 +36,7 @@ class Cell(Position):
     defects: dict[str, Defect]
     crack_length: float  # in lengths of the cell's long side
     crack_length_mm: float | None
+    crack_shape: CrackShape | None = None
     isolable_area_fraction: float | None = 0.0  # that its cracks would cut off; None where no busbar shows
     brightness: float  # against the module's median lit cell
     dark: bool  # gives next to no light, and counts as wholly inactive
@@ -52,7 +56,13 @@ class Cell(Position):
         if self.reviewed != GOOD:
             return self
         cleared = {name: Defect(area_fraction=0) for name in self.defects}
-        changes = {"defect_probability": 0, "crack_length": 0, "isolable_area_fraction": 0, "brightness": 1}
+        changes: dict[str, Any] = {
+            "defect_probability": 0,
+            "crack_length": 0,
+            "isolable_area_fraction": 0,
+            "brightness": 1,
+        }
+        changes |= {"crack_shape": None, "classes": None}
         return self.model_copy(update=changes | {"defects": cleared, "dark": False})
 
     @property
@@ -66,10 +76,37 @@ class Cell(Position):
 
 
 class PowerLoss(BaseModel):
-    """A circuit model's estimate, as shares of the module's power. No flash test has checked it."""
+    """What the visible damage costs by a circuit model, as shares of the module's power."""
 
     now: float
-    worst_case: float  # with every isolable area dead
+    worst_case: float  # with every inactive and isolable area cut off
+    low: float = 0  # an 80% interval for `now`
+    high: float = 0
+    not_estimated: list[str] = []  # the patterns that were seen, and whose cost is in none of these figures
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_earlier_releases(cls, given: Any) -> Any:
+        return {"low": given.get("now"), "high": given.get("now")} | given if isinstance(given, dict) else given
+
+
+class Nonconformity(BaseModel):
+    """A criterion that a module breaks, and the cells that count against it."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    name: str
+    severity: Severity = Field(validation_alias="class", serialization_alias="class")
+    allowed: int
+    cells: list[Position]
+
+
+class Decision(BaseModel):
+    """A person's word on a whole module."""
+
+    label: str  # a verdict, `duplicate` or `retake`
+    comment: str = ""
+    overrules: Verdict  # the verdict that it had without
 
 
 class Pattern(BaseModel):
@@ -97,6 +134,7 @@ class Summary(BaseModel):
     inactive_area_fraction: float  # of the whole module
     worst_cell: Position
     power_loss: PowerLoss | None = None  # none for a single cell or a partial view
+    brightness_spread: float | None = None  # among the unbroken cells. A high one suggests PID
 
 
 class ModuleResult(BaseModel):
@@ -114,7 +152,9 @@ class ModuleResult(BaseModel):
     cells: list[Cell]
     patterns: list[Pattern] = []
     wiring: Wiring | None = None  # that the power loss assumes
-    unresolved: list[str] = []  # the kinds of defect that the photo is too coarse to show
+    unresolved: list[str] = []  # the kinds of defect that the photo cannot show to the model
+    nonconformities: list[Nonconformity] = []
+    decision: Decision | None = Field(default=None, exclude_if=_is_none)
     capture: Capture = Capture()
     partial: bool = False  # the module runs out of the photo, and these are its whole cells in view
     unfamiliarity: float | None = Field(default=None, exclude_if=_is_none)  # above 1, unlike the training cells

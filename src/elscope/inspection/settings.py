@@ -1,15 +1,20 @@
 """inspection.yaml: what an inspector may change. docs/inspection.md explains each key."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from elscope.grid.crops import DARK_BELOW
+from elscope.inspection.criteria import Criterion
+from elscope.inspection.sampling import LotSettings
 from elscope.io.files import Section, Share, read_yaml
 from elscope.power.module import ModuleSettings
 
 DEFAULT_FILE = Path("inspection.yaml")
+# These apply to an output folder without inspecting again.
+OF_JUDGEMENT = ("preset", "review", "fail", "criteria", "lot", "report", "cell_size_mm", "module")
+Text = Annotated[str, BeforeValidator(str)]  # YAML reads 17 as a number, and 2026-03-01 as a date
 
 
 class ReviewLimits(Section):
@@ -23,6 +28,7 @@ class ReviewLimits(Section):
     cell_crack_length: NonNegativeFloat | None = 0.25
     cracked_cells: Share | None = 0.05  # a few in a hundred good cells show a short false crack
     defective_cells: Share | None = 0.2
+    brightness_spread: Share | None = 0.25
 
 
 class FailLimits(ReviewLimits):
@@ -34,6 +40,7 @@ class FailLimits(ReviewLimits):
     cell_crack_length: NonNegativeFloat | None = None
     cracked_cells: Share | None = 0.2
     defective_cells: Share | None = None
+    brightness_spread: Share | None = None
 
 
 # What each job changes of the limits. docs/inspection.md gives the reasons.
@@ -54,7 +61,19 @@ PRESETS: dict[str, dict[str, dict[str, float | None]]] = {
         ),
         "fail": {"power_loss": 0.2} | dict.fromkeys(["cell_inactive_area", "module_inactive_area", "cracked_cells"]),
     },
+    "contract": {verdict: dict.fromkeys(ReviewLimits.model_fields) for verdict in ("review", "fail")},
 }
+
+
+class ReportSettings(Section):
+    """What the client's copy says of the job."""
+
+    client: Text = ""
+    site: Text = ""
+    number: Text = ""
+    camera: Text = ""
+    inspector: Text = ""
+    modules: Literal["findings", "all"] = "findings"  # which get a page. `findings` leaves out those that pass
 
 
 class Settings(Section):
@@ -62,11 +81,12 @@ class Settings(Section):
 
     `defect_threshold` is the probability from which a cell counts as defective, and None takes the model's own.
     `review` and `fail` hold the limits behind the verdict, which a `preset` sets for a job. `module` describes the
-    circuit behind the power loss. `thorough` adds DINOv2's opinion of each cell.
+    circuit behind the power loss.
+    `thorough` adds DINOv2's score of each cell. `criteria`, `lot` and `report` are for a client's job.
     `Settings.read(path)` loads a file.
     """
 
-    preset: Literal["production", "delivery", "field"] | None = None
+    preset: Literal["production", "delivery", "field", "contract"] | None = None
     defect_threshold: Share | None = None
     thorough: bool = False
     dinov2: Path | None = None
@@ -85,6 +105,28 @@ class Settings(Section):
     review: ReviewLimits = ReviewLimits()
     fail: FailLimits = FailLimits()
     module: ModuleSettings = ModuleSettings()
+    criteria: tuple[Criterion, ...] = ()
+    lot: LotSettings | None = None
+    report: ReportSettings = ReportSettings()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{verdict}.{key} is a share, so 1 means all the cells and is never passed. To count cells, use `criteria`."
+            for verdict, limits in (("review", self.review), ("fail", self.fail))
+            for key in ("cracked_cells", "defective_cells")
+            if getattr(limits, key) == 1
+        ]
+
+    @model_validator(mode="after")
+    def _criteria_can_be_applied(self) -> Self:
+        if not self.cell_size_mm and any(criterion.length_over_mm for criterion in self.criteria):
+            raise ValueError("criteria: length_over_mm needs cell_size_mm")
+        if len({criterion.name for criterion in self.criteria}) < len(self.criteria):
+            raise ValueError("criteria: two have the same name")
+        if self.lot and (lacking := {criterion.severity for criterion in self.criteria} - self.lot.aql.keys()):
+            raise ValueError(f"lot.aql has no {min(lacking)}, which is the class of a criterion")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -93,7 +135,7 @@ class Settings(Section):
         if not isinstance(given, dict):
             return given
         preset = PRESETS.get(str(given.get("preset")), {})
-        sections = {name: given.get(name) or {} for name in ("review", "fail", "module")}
+        sections = {name: given.get(name) or {} for name in ("review", "fail", "module", "report")}
         return given | {
             name: preset.get(name, {}) | section if isinstance(section, dict) else section
             for name, section in sections.items()

@@ -17,7 +17,8 @@ from elscope.errors import ElscopeError, explain
 Model = TypeVar("Model", bound=BaseModel)
 Share = Annotated[float, Field(ge=0, le=1)]
 
-_FORMULA = re.compile(r"'*\s*[=+@-]")
+# Where a field would begin a formula: at its start, or wherever a spreadsheet with another separator would split it.
+_STARTS, _FORMULA = r"(^|[;\t\r\n])", r"""(?=['"]*\s*[=+@-])"""
 
 
 @contextmanager
@@ -60,11 +61,11 @@ def digest(parts: Iterable[Path | str]) -> str:
 
 def as_text(text: str) -> str:
     """A field for a CSV file. A spreadsheet would run some as formulas."""
-    return f"'{text}" if _FORMULA.match(text) else text
+    return re.sub(_STARTS + _FORMULA, r"\1'", text)
 
 
 def from_text(field: str) -> str:
-    return field[1:] if field.startswith("'") and _FORMULA.match(field) else field
+    return re.sub(f"{_STARTS}'{_FORMULA}", r"\1", field)
 
 
 class Section(BaseModel):

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
+from elscope.errors import printable
+
 Item = TypeVar("Item")
 
 _SECONDS_BETWEEN_LINES = 10
@@ -26,7 +28,7 @@ def with_progress(items: Iterable[Item], title: str, total: int, done: int = 0) 
 
 
 def say(line: str, *, is_error: bool = False) -> None:
-    """Print a line without breaking a bar."""
+    """Print one line without breaking a bar."""
     stream = sys.stderr if is_error else sys.stdout
-    tqdm.write(line, stream)
+    tqdm.write(printable(line), stream)
     stream.flush()

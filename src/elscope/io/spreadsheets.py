@@ -16,6 +16,7 @@ from elscope.io.text import read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _SEPARATORS = "\t;,| "
+_END = "\x03"  # a row that is added to the text, and that an open quotation mark would swallow
 _EXCELS_HINT = re.compile(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', re.IGNORECASE)
 csv.field_size_limit(2**26)  # Label Studio puts a whole brush mask into one field
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\x00\x1a"))
@@ -32,7 +33,7 @@ class Row(NamedTuple):
 def read_sheets(
     path: Path, encoding: str | None = None, is_known: Callable[[str], int] = lambda cell: 0
 ) -> list[list[Row]]:
-    """Each sheet's rows that are not empty. The encoding and separator are those whose cells `is_known` rates best."""
+    """The filled rows of each visible sheet, with the encoding and separator whose cells `is_known` rates best."""
     if path.suffix.lower() in (".xls", ".ods"):
         raise ElscopeError(f"{path}: save it as .xlsx or as CSV")
     if path.suffix.lower() in (".xlsx", ".xlsm"):
@@ -41,7 +42,10 @@ def read_sheets(
     def known(text: str) -> int:
         return sum(is_known(cell) for row in _split(text, path, is_known) for cell in row.cells)
 
-    return [_split(read_text(path, encoding, known), path, is_known)]
+    rows = _split(read_text(path, encoding, known) + f"\n{_END}", path, is_known)
+    if rows[-1].cells != [_END]:
+        raise ElscopeError(f"{rows[-1].place}: a quotation mark is left open, and takes in all the rows after it")
+    return [rows[:-1]]
 
 
 def _split(text: str, path: Path, is_known: Callable[[str], int]) -> list[Row]:
@@ -51,12 +55,14 @@ def _split(text: str, path: Path, is_known: Callable[[str], int]) -> list[Row]:
         lines = io.StringIO(text[hint.end() if hint else 0 :], newline=None)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
-            return _tidied((f"{path}, row {reader.line_num}", cells) for cells in reader)
+            return _tidied((f"{path}, row {number}", cells) for number, cells in enumerate(reader, 1))
         except csv.Error as error:
             raise ElscopeError(f"{path}, row {reader.line_num}: {error}. Is a quotation mark left open?") from None
 
     def fit(table: list[Row]) -> tuple[int, bool, int]:
-        width, rows_that_wide = (Counter(len(row.cells) for row in table).most_common(1) or [(0, 0)])[0]
+        width, rows_that_wide = (
+            Counter(len(row.cells) for row in table if row.cells != [_END]).most_common(1) or [(0, 0)]
+        )[0]
         return sum(any(map(is_known, row.cells)) for row in table), width > 1, rows_that_wide
 
     return max(map(rows, hint[1] if hint else _SEPARATORS), key=fit)
@@ -65,21 +71,42 @@ def _split(text: str, path: Path, is_known: Callable[[str], int]) -> list[Row]:
 def _workbook(path: Path) -> list[list[Row]]:
     from openpyxl import load_workbook
 
-    def text(value: Any) -> str:
-        return "" if value is None else str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles
             sheets = load_workbook(io.BytesIO(path.read_bytes()), data_only=True).worksheets
     except (BadZipFile, KeyError, ValueError, ParseError, OSError) as error:
         raise ElscopeError(f"{path} is not a readable workbook ({error})") from None
     return [
-        _tidied(
-            (f"{path}, sheet {sheet.title}, row {number}", map(text, values))
-            for number, values in enumerate(sheet.iter_rows(min_row=1, values_only=True), 1)
-        )
+        _tidied((f"{path}, sheet {sheet.title}, row {number}", cells) for number, cells in enumerate(_shown(sheet), 1))
         for sheet in sheets
+        if sheet.sheet_state == "visible"
+    ] or [[]]
+
+
+def _shown(sheet: Any) -> list[list[str]]:
+    """What a person sees. Rows that a filter hides still count, and a cell that spans rows belongs to each."""
+    rows = [
+        [_as_shown(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows(min_row=1, min_col=1)
     ]
+    for span in sheet.merged_cells.ranges:
+        for row in rows[span.min_row : span.max_row]:
+            row[span.min_col - 1] = rows[span.min_row - 1][span.min_col - 1]
+    hidden = [range(group.min, group.max + 1) for group in sheet.column_dimensions.values() if group.hidden]
+    return [
+        [text for number, text in enumerate(row, 1) if not any(number in group for group in hidden)] for row in rows
+    ]
+
+
+def _as_shown(value: Any, number_format: str) -> str:
+    """A whole number keeps the zeros and the letters that its format gives it, as in 00004711 or SN-0042."""
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
+    parts = re.findall(r'"[^"]*"|\\.|.', number_format)
+    places = parts.count("0")
+    if type(value) is not int or value < 0 or not places or any(len(part) == 1 and part not in "0- " for part in parts):
+        return "" if value is None else str(value)
+    padded = f"{value:0{places}d}"
+    digits = iter([padded[: len(padded) - places + 1], *padded[len(padded) - places + 1 :]])
+    return "".join(next(digits) if part == "0" else part.strip('"').removeprefix("\\") for part in parts)
 
 
 def _tidied(rows: Iterable[tuple[str, Iterable[str]]]) -> list[Row]:

@@ -1,41 +1,54 @@
-"""The power that a module loses, from a circuit of single-diode cells with bypass diodes.
+"""The power that a module loses, from a circuit of single-diode cells with bypass diodes, at standard test conditions.
 
-It is a model's estimate at standard test conditions, and has not been checked against a flash test.
+EL light goes as exp(V / Vt), so an area with a tenth of its cell's light lies only 60 mV lower. It is still connected,
+through a resistance that its brightness gives. So each cell is several diodes in parallel, each behind its own.
 """
 
 from functools import lru_cache
 
 import numpy as np
 
-from elscope.imaging.cell import resize
+from elscope.power.areas import LEVELS, with_black_part
 from elscope.power.module import ModuleSettings
 from elscope.power.wiring import Wiring
 
 _THERMAL_VOLTAGE = 0.025693  # V, at 25 °C
 _BREAKDOWN_FACTOR, _BREAKDOWN_EXPONENT = 1.04e-4, 3.28  # of Bishop's model, as PVMismatch has them
 _CURRENTS = np.linspace(-0.5, 1.02, 400)  # as shares of the short-circuit current. A weak half takes current in
-_DEAD, _SOUND = 0.2, 0.6  # of a cell's own brightness: an area below the first gives no current, above the second all
+_SCATTER = 0.09  # times the root of the loss: half of the 80% interval, on the modules of docs/power.md
 
 
-def dead_share(cell: np.ndarray, inactive: np.ndarray) -> float:
-    """The share of a cell that gives no current. An inactive area that still glows is connected, if badly."""
-    pixels = resize(cell, *inactive.shape)
-    lit = float(np.percentile(pixels[::2, ::2], 90) if inactive.mean() > 0.8 else np.median(pixels[~inactive]))
-    return float(np.interp(pixels[inactive] / max(lit, 1e-6), [_DEAD, _SOUND], [1, 0]).sum() / inactive.size)
-
-
-def power_loss(dead: np.ndarray, is_dark: np.ndarray, wiring: Wiring, cell: ModuleSettings) -> float:
-    """As a share of the sound module's maximum power. `dead` is each cell's share that gives no current."""
-    if not (dead.any() or is_dark.any()):
+def power_loss(areas: np.ndarray, is_dark: np.ndarray, wiring: Wiring, cell: ModuleSettings) -> float:
+    """As a share of the sound module's maximum power. `areas` has each cell's shares at the `LEVELS` of brightness."""
+    if areas[:, -1].min() == 1 and not is_dark.any():
         return 0.0
-    sound = _maximum_power(np.zeros_like(dead), np.zeros_like(is_dark), wiring, cell)
-    return float(np.clip(1 - _maximum_power(dead, is_dark, wiring, cell) / sound, 0, 1))
+    sound = _maximum_power(with_black_part(np.zeros(len(areas))), np.zeros_like(is_dark), wiring, cell)
+    return float(np.clip(1 - _maximum_power(areas, is_dark, wiring, cell) / sound, 0, 1))
 
 
-def _maximum_power(dead: np.ndarray, is_dark: np.ndarray, wiring: Wiring, cell: ModuleSettings) -> float:
-    shares, of_cell = np.unique(1 - dead, return_inverse=True)
-    voltages = np.interp(shares[:, None] - _CURRENTS, *_junction(cell))
-    voltages -= _CURRENTS * cell.short_circuit_current * cell.series_resistance
+def interval_of(loss: float) -> tuple[float, float]:
+    """In which the true cost of the visible damage lies for four modules in five."""
+    reach = _SCATTER * loss**0.5
+    return max(loss - reach, 0), min(loss + reach, 1)
+
+
+def _cell_curve(shares: np.ndarray, cell: ModuleSettings) -> np.ndarray:
+    """A cell's voltage at each of `_CURRENTS`."""
+    taken, junction = _junction(cell)
+    own = cell.short_circuit_current * cell.series_resistance  # V, like the other resistances here: at Isc
+    # The photo's current is taken to be Isc, which crowds into the bright part.
+    crowding, total = 1 / max(shares @ LEVELS, 0.05), np.zeros_like(junction)
+    for share, level in zip(shares[1:], LEVELS[1:], strict=True):
+        if share:
+            resistance = (_THERMAL_VOLTAGE * np.log(1 / level) / crowding + own) / level
+            total += share * np.interp(junction, junction - (1 - taken) * resistance, 1 - taken)
+    total -= shares[0] * np.minimum(taken, 0)  # in reverse, the shunt and the breakdown are those of the whole cell
+    return np.interp(-_CURRENTS, -total, junction)
+
+
+def _maximum_power(areas: np.ndarray, is_dark: np.ndarray, wiring: Wiring, cell: ModuleSettings) -> float:
+    kinds, of_cell = np.unique(areas, axis=0, return_inverse=True)
+    voltages = np.array([_cell_curve(shares, cell) for shares in kinds])
     total = np.zeros_like(_CURRENTS)
     for branches in wiring.branches():
         # A dark cell among lit ones passes the current and adds no voltage.
@@ -63,7 +76,7 @@ def _junction(cell: ModuleSettings) -> tuple[np.ndarray, np.ndarray]:
 
     thermal, breakdown = cell.ideality * _THERMAL_VOLTAGE, cell.breakdown_voltage
     voltages = np.r_[
-        breakdown * (1 - np.geomspace(1e-3, 1, 150)), np.linspace(0, cell.open_circuit_voltage + 0.05, 300)[1:]
+        breakdown * (1 - np.geomspace(1e-3, 1, 150)), np.linspace(0, cell.open_circuit_voltage + 0.06, 300)[1:]
     ]
     saturation = cell.short_circuit_current / np.expm1(cell.open_circuit_voltage / thermal)
     bishop = {

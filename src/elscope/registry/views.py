@@ -35,7 +35,9 @@ def comparison_pages(client: MlflowClient) -> dict[str, str]:
             }
             pages[title] = _saved(client, ids, f"elscope{number}", view)
     if CURVES in experiments:
-        pages["Score against labels"] = f"/#/experiments/{experiments[CURVES]}/runs?compareRunsMode=CHART&{_FOR_TRAINING}"
+        pages["Score against labels"] = (
+            f"/#/experiments/{experiments[CURVES]}/runs?compareRunsMode=CHART&{_FOR_TRAINING}"
+        )
     return pages
 
 

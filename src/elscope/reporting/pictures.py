@@ -19,6 +19,8 @@ from elscope.reporting.drawing import Colour, class_colours, composite, defect_l
 
 DEFECTIVE_FRAME: Colour = (255, 160, 0)
 _GAP = 4
+_LESSER = ("finger", "material")
+_PREVIEW_SIDE = 1000
 _COMPACT_PIXELS = 1_200_000  # of a module's mosaic among many, so that a plant's report stays small
 
 
@@ -45,6 +47,7 @@ class Mosaic:
 
     grey: np.ndarray
     defects: np.ndarray  # RGBA
+    lesser: np.ndarray  # the same, of the lesser marks on good cells, which show only on request
     tiling: Tiling
     is_compact: bool
 
@@ -57,7 +60,8 @@ class Mosaic:
         height, width = (max(8, round(long_side * side)) for side in shape)
         margin = max(20, round(max(result.rows * height, result.cols * width) / 45)) * (len(crops.cells) > 1)
         tiling = Tiling(rows=result.rows, cols=result.cols, tile_height=height, tile_width=width, margin=margin)
-        grey, defects = _numbered(tiling), np.zeros((*tiling.shape, 4), np.uint8)
+        grey, (defects, lesser) = _numbered(tiling), np.zeros((2, *tiling.shape, 4), np.uint8)
+        is_lesser = np.array([False, *(name in _LESSER for name in inspection.classes)])
 
         # One gain for all cells, so that a dim cell looks dim.
         gain = LEVEL / max(float(np.percentile([np.percentile(cell[::4, ::4], 95) for cell in crops.cells], 85)), 1e-6)
@@ -66,8 +70,10 @@ class Mosaic:
             left, top = tiling.origin(cell.row, cell.col)
             tile = np.s_[top : top + height, left : left + width]
             grey[tile] = cv2.convertScaleAbs(resize(pixels, height, width), alpha=gain)
-            defects[tile] = defect_layer(found.mask, height, width, colours)
-        return cls(grey, defects, tiling, compact)
+            hidden = np.where(is_lesser[found.mask] & (not cell.defective), found.mask, 0)
+            defects[tile] = defect_layer(found.mask - hidden, height, width, colours)
+            lesser[tile] = defect_layer(hidden, height, width, colours)
+        return cls(grey, defects, lesser, tiling, compact)
 
 
 def _numbered(tiling: Tiling) -> np.ndarray:
@@ -99,6 +105,15 @@ def pictures_of(inspection: Inspection, *mosaics: Mosaic) -> dict[str, bytes]:
     if anomalies := [anomaly for module in modules for anomaly in module.anomalies]:
         pictures["anomaly"] = encode(_in_photo(inspection.shape, cells, anomalies, cv2.INTER_LINEAR))
     return pictures
+
+
+def preview(original: np.ndarray) -> bytes:
+    """The photo as a JPEG, only shrunk. A deeper one is scaled to 8 bits by its brightest parts."""
+    scale = min(1, _PREVIEW_SIDE / max(original.shape))
+    pixels = original if original.dtype in (np.uint8, np.uint16) else original.astype(np.float32)
+    small = resize(pixels, *(max(1, round(scale * side)) for side in original.shape))
+    gain = 1 if original.dtype == np.uint8 else 255 / max(float(np.percentile(small[::4, ::4], 99.9)), 1e-9)
+    return encode(cv2.convertScaleAbs(small, alpha=gain), ".jpg", 80)
 
 
 def refusal_picture(error: GridError) -> bytes:

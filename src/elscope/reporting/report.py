@@ -10,7 +10,6 @@ from typing import Any
 
 from markupsafe import Markup
 
-from elscope.io.files import replacing, write_text
 from elscope.io.outputs import OWN_FOLDER, Output
 from elscope.reporting.sections import TEMPLATES
 
@@ -46,16 +45,12 @@ class HtmlReport:
             (self.scratch / key).write_text(section, encoding="utf-8")
             self.keys.add(key)
             return ""
-        page = TEMPLATES.get_template("page.html").render(
-            title=title, section=Markup(section), review=review and review | {"root": "../"}
-        )
-        write_text(self.out.path(page_name(key)), page)
+        page = TEMPLATES.get_template("page.html").render(title=title, section=Markup(section), review=review)
+        self.out.path(page_name(key)).write_text(page, encoding="utf-8")
         return page_name(key)
 
     def write(self, template: str, order: list[str], **values: Any) -> None:
         keys = (key for key in dict.fromkeys(order) if key in self.keys)
         sections = (Markup((self.scratch / key).read_text(encoding="utf-8")) for key in keys)
-        with replacing(self.out.path(REPORT)) as draft:
-            TEMPLATES.get_template(template).stream(sections=sections, today=date.today(), **values).dump(
-                str(draft), "utf-8"
-            )
+        page = TEMPLATES.get_template(template).stream(sections=sections, today=date.today(), **values)
+        page.dump(str(self.out.path(REPORT)), "utf-8")

@@ -14,6 +14,7 @@ from elscope.imaging.read import encode
 from elscope.inspection.comparison import Comparison
 from elscope.inspection.inspector import Inspection
 from elscope.inspection.result import Result, titled_modules
+from elscope.reporting import wording
 from elscope.reporting.drawing import class_colours
 from elscope.reporting.pictures import Mosaic, Tiling
 
@@ -24,24 +25,28 @@ TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.filters["percent"] = lambda share: f"{share:.2%}" if 0 < share < 0.01 else f"{share:.1%}"
+TEMPLATES.filters |= wording.FILTERS
+TEMPLATES.tests |= wording.TESTS
 
 
 Layers = dict[str, str]  # the grey picture and the defects above it, each as a data address
 
 
 def photo_section(inspection: Inspection, mosaics: Sequence[Mosaic], key: str) -> str:
-    """A part for each of its modules. `key` keeps its ids apart from the other photos'."""
     return result_section(
-        inspection.result, inspection.classes, [(mosaic.tiling, _layers(mosaic)) for mosaic in mosaics], key
+        inspection.result, inspection.classes, [(mosaic.tiling, layers_of(mosaic)) for mosaic in mosaics], key
     )
 
 
-def result_section(result: Result, classes: list[str], pictures: Sequence[tuple[Tiling, Layers]], key: str) -> str:
+def result_section(
+    result: Result, classes: list[str], pictures: Sequence[tuple[Tiling, Layers]], key: str, photo: str = ""
+) -> str:
+    """A part for each module. `key` keeps its ids apart from other photos', and `photo` ties marks to it."""
     return "".join(
         TEMPLATES.get_template("module.html").render(
             result=module,
             title=title,
+            photo=photo,
             number=number + 1 if number else "",
             colours=class_colours(classes),
             mosaic=pictures[number][0] if pictures else None,
@@ -55,7 +60,7 @@ def result_section(result: Result, classes: list[str], pictures: Sequence[tuple[
 def layers_in(page: str) -> dict[str, Layers]:
     """The pictures of each module in a page of a report, by the module's key. They are stored nowhere else."""
     found: dict[str, Layers] = {}
-    for key, layer, address in re.findall(r'<image id="([\w-]+)-(grey|defects)"[^>]*? href="([^"]*)"', page):
+    for key, layer, address in re.findall(r'<image id="([\w-]+)-(grey|defects|lesser)"[^>]*? href="([^"]*)"', page):
         found.setdefault(key, {})[layer] = address
     return found
 
@@ -65,14 +70,14 @@ def mosaic_of(tiling: Tiling, layers: Layers, *, compact: bool) -> Mosaic:
         np.asarray(Image.open(io.BytesIO(base64.b64decode(layers[name].partition(",")[2]))))
         for name in ("grey", "defects")
     )
-    return Mosaic(grey, defects, tiling, compact)
+    return Mosaic(grey, defects, np.zeros_like(defects), tiling, compact)
 
 
 def pair_section(comparison: Comparison, before: Inspection, after: Inspection, key: str, *, compact: bool) -> str:
     """Both photos the same way up, with the changed cells framed."""
     mosaics = [Mosaic.of(photo, compact=compact) for photo in (_turned(before, comparison.quarter_turns), after)]
     views = [
-        (title, mosaic.tiling, _layers(mosaic)) for title, mosaic in zip(("Before", "After"), mosaics, strict=True)
+        (title, mosaic.tiling, layers_of(mosaic)) for title, mosaic in zip(("Before", "After"), mosaics, strict=True)
     ]
     return TEMPLATES.get_template("pair.html").render(comparison=comparison, views=views, key=key)
 
@@ -85,9 +90,18 @@ def as_base64(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
-def _layers(mosaic: Mosaic) -> Layers:
-    grey, defects = as_base64(encode(mosaic.grey, ".jpg")), as_base64(encode(mosaic.defects))
-    return {"grey": f"data:image/jpeg;base64,{grey}", "defects": f"data:image/png;base64,{defects}"}
+def layers_of(mosaic: Mosaic) -> Layers:
+    layers = {
+        "grey": data_address(encode(mosaic.grey, ".jpg"), "jpeg"),
+        "defects": data_address(encode(mosaic.defects), "png"),
+    }
+    if mosaic.lesser.any():
+        layers["lesser"] = data_address(encode(mosaic.lesser), "png")
+    return layers
+
+
+def data_address(picture: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{as_base64(picture)}"
 
 
 def _turned(inspection: Inspection, turns: int) -> Inspection:

@@ -14,7 +14,7 @@ _REFUSALS = {
     **_NO_KEY,
     "413": f"The upload exceeds {MAX_BYTES // 2**20} MiB.",
     "415": "The request is no multipart form.",
-    "422": "The image is unreadable, blank or too large, no grid can be trusted, or `kind` or `layout` is wrong.",
+    "422": "The image is unreadable, blank or too large, its grid is too large or unsure, or a field is wrong.",
     "429": "There are too many requests at once.",
     "503": "There are too many large uploads at once.",
     "504": "The inspection took too long.",

@@ -3,8 +3,10 @@
 BentoML sets no size limit, downloads a URL that comes in a file field, and opens a path that comes as JSON.
 """
 
+import asyncio
 import os
 import secrets
+import threading
 from collections import deque
 from http import HTTPStatus
 
@@ -22,7 +24,7 @@ from elscope.io.packaged import EXAMPLE
 from elscope.reporting.sections import TEMPLATES
 from elscope.serving.description import docs_page
 
-UPLOAD_NAMES = "elscope.upload_names"  # the key in the request's scope
+UPLOAD_NAMES, CLIENT_GONE = "elscope.upload_names", "elscope.client_gone"  # keys in the request's scope
 
 _HOW = "send each image as a file in a multipart field: `image` for /predict, `before` and `after` for /compare"
 _FILE_FIELDS = {"predict": ["image"], "compare": ["before", "after"]}
@@ -65,7 +67,7 @@ class RequestGuard:
         try:
             await self._receive_upload(Request(scope, receive), chunks)
             scope[UPLOAD_NAMES] = await _upload_names(Request(scope, _replay(chunks, receive)))
-            await self.app(scope, _replay(chunks, receive), send)
+            await self._pass_on(scope, chunks, receive, send)
         except HTTPException as error:
             await refusal("", error.detail, error.status_code)(scope, receive, send)
         except ClientDisconnect:
@@ -73,6 +75,16 @@ class RequestGuard:
         finally:
             self.room += sum(map(len, chunks))
         return None
+
+    async def _pass_on(self, scope: Scope, chunks: list[bytes], receive: Receive, send: Send) -> None:
+        """With the upload read, the client's next message can only be that it has gone."""
+        scope[CLIENT_GONE] = gone = threading.Event()
+        leaving = asyncio.ensure_future(receive())
+        leaving.add_done_callback(lambda _: gone.set())
+        try:
+            await self.app(scope, _replay(chunks, lambda: asyncio.shield(leaving)), send)
+        finally:
+            leaving.cancel()
 
     async def _receive_upload(self, request: Request, chunks: list[bytes]) -> None:
         if not request.headers.get("content-type", "").startswith("multipart/form-data"):

@@ -17,9 +17,12 @@ from elscope.inspection.settings import Settings
 from elscope.reporting.pictures import Mosaic, pictures_of
 from elscope.reporting.sections import as_base64, pair_section, photo_section
 from elscope.serving.description import completed
-from elscope.serving.guard import UPLOAD_NAMES, RequestGuard, refusal
+from elscope.serving.guard import CLIENT_GONE, UPLOAD_NAMES, RequestGuard, refusal
+from elscope.serving.lanes import Lanes
 from elscope.serving.metrics import Metrics, keep_counts_apart
 from elscope.serving.reloading import CurrentInspector
+
+_AT_ONCE = 16
 
 if bentoml.server_context.worker_index is not None:
     keep_counts_apart()
@@ -29,8 +32,8 @@ if bentoml.server_context.worker_index is not None:
     name="elscope",
     # BentoML's own default is every interface. That is right only in its containers, which set BENTO_PATH.
     http={"host": "0.0.0.0" if "BENTO_PATH" in os.environ else "127.0.0.1"},
-    threads=2,  # one request can decode while the other is in the networks
-    traffic={"timeout": 120, "max_concurrency": 16},
+    threads=_AT_ONCE,  # each waits in its lane
+    traffic={"timeout": 120, "max_concurrency": _AT_ONCE},
 )
 class Elscope:
     """Finds defects in electroluminescence images of solar cells and modules."""
@@ -40,7 +43,7 @@ class Elscope:
         models = Path(given) if (given := os.environ.get("ELSCOPE_MODELS")) else None
         thorough = {"thorough": True} if os.environ.get("ELSCOPE_THOROUGH") == "1" else {}
         self.current = CurrentInspector(models, Settings.read(settings or None).model_copy(update=thorough))
-        self.metrics = Metrics()
+        self.metrics, self.lanes = Metrics(), Lanes()
         self.description = completed(Elscope.openapi_spec.asdict())  # type: ignore[attr-defined]
 
     @bentoml.api
@@ -57,7 +60,8 @@ class Elscope:
         """Inspect one image. `pictures` adds the overlay, mask and confidence map; `report` a piece of HTML."""
         (name,) = context.request.scope[UPLOAD_NAMES]
         try:
-            inspection = _inspected(self.current.inspector, image, name, kind, layout, page)
+            with self.lanes.turn(image, layout, context.request.scope[CLIENT_GONE]):
+                inspection = _inspected(self.current.inspector, image, name, kind, layout, page)
         except ElscopeError as error:
             return _refused(context, name, error)
 
@@ -84,7 +88,8 @@ class Elscope:
         inspector, inspections = self.current.inspector, []
         for image, name in zip((before, after), context.request.scope[UPLOAD_NAMES], strict=True):
             try:
-                inspections.append(_inspected(inspector, image, name, kind, layout))
+                with self.lanes.turn(image, layout, context.request.scope[CLIENT_GONE]):
+                    inspections.append(_inspected(inspector, image, name, kind, layout))
             except ElscopeError as error:
                 return _refused(context, name, error)
         comparison = compare(*inspections)

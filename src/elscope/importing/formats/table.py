@@ -59,7 +59,9 @@ def _content_of(body: list[spreadsheets.Row], column: int) -> Content:
     return "class numbers" if all(number.is_integer() for number in numbers) and max(numbers) > 1 else "probabilities"
 
 
-def _item(row: spreadsheets.Row, columns: Columns, contents: dict[int, Content], inputs: Inputs, table: Path) -> Item | None:
+def _item(
+    row: spreadsheets.Row, columns: Columns, contents: dict[int, Content], inputs: Inputs, table: Path
+) -> Item | None:
     reference = row.at(columns.file)
     if row.cells[0].startswith("#") and not inputs.images.knows(reference):
         return None

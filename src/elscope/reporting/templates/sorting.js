@@ -10,7 +10,7 @@ table.tHead.addEventListener("click", event => {
   for (const other of heading.parentElement.cells) other.ariaSort = null;
   heading.ariaSort = sign > 0 ? "ascending" : "descending";
 
-  const valueOf = text => isNumber ? severity[text] ?? parseFloat(text || -1) : text;
+  const valueOf = text => isNumber ? severity[text] ?? (text.startsWith("under") ? 0 : parseFloat(text.replaceAll(",", "")) || (text.startsWith("0") ? 0 : -1)) : text;
   const rows = Array.from(table.tBodies[0].rows, row => [valueOf(row.cells[column].textContent.trim()), row]);
   rows.sort(([one], [other]) => sign * (isNumber ? one - other : inWords(one, other)));
   const [body] = table.tBodies;

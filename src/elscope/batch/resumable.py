@@ -1,12 +1,15 @@
 """A batch whose images are inspected anywhere, in any order and any number of times, and then assembled."""
 
-import json
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 from elscope import __version__
+from elscope.batch.details import Details
+from elscope.batch.findings import Finding
+from elscope.batch.run import Batch
 from elscope.errors import ElscopeError
 from elscope.imaging.finding import ImageFile
 from elscope.inference.champions import Champions
@@ -16,10 +19,9 @@ from elscope.inspection.inspector import Inspector
 from elscope.inspection.result import Failure, Result
 from elscope.inspection.settings import Settings
 from elscope.io.files import digest, write_text
+from elscope.io.outputs import draft_of
+from elscope.io.progress import say
 from elscope.io.threads import overlapped
-from elscope.reporting.batch import Batch
-from elscope.reporting.details import Details
-from elscope.reporting.findings import Finding
 
 Job = tuple[ImageFile, str]  # an image, and the name of its pictures
 
@@ -44,15 +46,12 @@ class ResumableBatch:
         )
 
     def is_done(self, job: Job) -> bool:
-        """Another run into the folder may have removed its pictures."""
-        if not (file := self._file_of(job)).exists():
-            return False
-        return all((self.batch.out / name).exists() for name in json.loads(file.read_bytes())["files"])
+        return self._file_of(job).exists()
 
     def inspect(self, jobs: list[Job]) -> None:
         def inspect_one(job: Job) -> None:
             file = self._file_of(job)
-            write_text(file, self.batch.inspect(inspector, *job).model_dump_json())
+            write_text(file, self.batch.inspect(inspector, *job, file.with_suffix("")).model_dump_json())
 
         inspector = _inspector_of(self)
         list(overlapped(inspect_one, (job for job in jobs if not self.is_done(job))))
@@ -63,8 +62,23 @@ class ResumableBatch:
         """Write the tables and the report, in the jobs' order."""
         if changed := next((job for job in jobs if not self.is_done(job)), None):
             raise ElscopeError(f"{changed[0].path} has changed since it was inspected: run this again")
-        findings = (Finding.model_validate_json(self._file_of(job).read_bytes()) for job in jobs)
-        return self.batch.write(findings, self._classes(), details, skipped, self.settings)
+        names = [image.name for image, _ in jobs]
+        return self.batch.write(
+            map(self._taken_in, jobs), self._classes(), details, skipped, self.settings, names, _warn
+        )
+
+    def _taken_in(self, job: Job) -> Finding:
+        """With its pictures in the folder's draft. Where the disk has hard links, they take no more room."""
+        finding = Finding.model_validate_json((file := self._file_of(job)).read_bytes())
+        for name in finding.files:
+            (target := draft_of(self.batch.out) / name).parent.mkdir(parents=True, exist_ok=True)
+            if target.exists():
+                continue
+            try:
+                target.hardlink_to(file.with_suffix("") / name)
+            except OSError:
+                shutil.copyfile(file.with_suffix("") / name, target)
+        return finding
 
     def _classes(self) -> list[str]:
         champions = Champions.of(self.models)
@@ -78,6 +92,11 @@ class ResumableBatch:
             [self.recipe, image.path.as_posix(), picture_name, str(state and (state.st_size, state.st_mtime_ns))]
         )
         return self.batch.out / ".findings" / name[:2] / f"{name}.json"
+
+
+def _warn(_: object, warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}", is_error=True)
 
 
 @lru_cache(maxsize=1)

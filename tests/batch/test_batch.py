@@ -1,4 +1,3 @@
-import csv
 import json
 import shutil
 
@@ -6,7 +5,7 @@ import pytest
 
 from elscope.cli import main
 
-from samples import CRACKED, GOOD, module_of_real_cells, saved
+from samples import CRACKED, GOOD, module_of_real_cells, rows_of, saved
 
 ODD_NAME = "=1+1 <img src=x onerror=alert(1)> \N{LATIN SMALL LETTER U WITH DIAERESIS}.png"
 
@@ -27,11 +26,6 @@ def out(empty, tmp_path_factory):
     return photos / "out"
 
 
-def table(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def test_every_image_gets_a_line_and_a_failure_stops_nothing(out):
     cell, broken, module = map(json.loads, (out / "results.jsonl").read_text().splitlines())
     assert (cell["image"], cell["kind"], cell["rows"], cell["cols"]) == (ODD_NAME, "cell", 1, 1)
@@ -42,7 +36,7 @@ def test_every_image_gets_a_line_and_a_failure_stops_nothing(out):
 
 
 def test_tables_keep_names_as_text(out):
-    modules, cells = table(out / "modules.csv"), table(out / "cells.csv")
+    modules, cells = rows_of(out / "modules.csv"), rows_of(out / "cells.csv")
     assert [row["image"] for row in modules] == [f"'{ODD_NAME}", "broken.jpg", "row 2/dead.TIF"]
     assert (modules[2]["verdict"], modules[2]["dark_cells"]) == ("fail", "3")
     assert len(cells) == 25
@@ -87,4 +81,5 @@ def test_inspection_loads_no_training_tool(empty, tmp_path):
         "cells.csv",
         "modules.csv",
         "report.html",
+        "client.html",
     }

@@ -34,12 +34,12 @@ class Changes:
     paged: bool
 
     def run(self, inspector: Inspector, pairs: Sequence[Pair]) -> Iterator[Comparison]:
-        """Yields each comparison once it is on disk. The report follows the last."""
+        """Yields each comparison as it comes. The folder changes only after the last."""
         entries = []
         with (
             Output.rewriting(self.out, ["changes.jsonl", REPORT]) as out,
             HtmlReport.opened(out, paged=self.paged) as report,
-            out.path("changes.jsonl").open("w", encoding="utf-8", buffering=1) as lines,
+            out.path("changes.jsonl").open("w", encoding="utf-8") as lines,
         ):
             for comparison, key, section in overlapped(lambda pair: self._compare(inspector, pair), pairs):
                 lines.write(comparison.model_dump_json() + "\n")
@@ -47,7 +47,14 @@ class Changes:
                 entries.append((comparison, key, link))
                 yield comparison
             entries.sort(key=lambda entry: (entry[0].error is None, -len(entry[0].changed)))
-            report.write("changes.html", [key for _, key, _ in entries], entries=entries)
+            report.write(
+                "changes.html",
+                [key for _, key, _ in entries],
+                entries=entries,
+                settings=inspector.settings,
+                terms=inspector.terms,
+                models=inspector.versions,
+            )
 
     def _compare(self, inspector: Inspector, pair: Pair) -> tuple[Comparison, str, str]:
         before, after = (image.name if image else "" for image in pair)
@@ -59,7 +66,7 @@ class Changes:
                 inspections.append(
                     inspector.inspect(image.path, name=image.name, kind=self.kind, layout=self.layout, page=image.page)
                 )
-            except ImageError as error:
+            except Exception as error:  # whatever one file does, the others must get their answers
                 return Comparison(before=before, after=after, error=f"the {when} photo: {error}"), key, ""
         comparison = compare(*inspections)
         return comparison, key, pair_section(comparison, inspections[0], inspections[1], key, compact=self.paged)

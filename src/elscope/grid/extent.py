@@ -1,6 +1,4 @@
-"""Judge a lattice by what the photo itself shows, and not by the network that proposed it."""
-
-from collections.abc import Iterator
+"""Where a module ends: at the photo's border, in dead cells, or where its light does."""
 
 import cv2
 import numpy as np
@@ -8,27 +6,22 @@ import numpy as np
 from elscope.grid.cell_map import shrunk
 from elscope.grid.lattice import Lattice
 from elscope.grid.layout import Layout
-from elscope.grid.racks import FULL_SIZE, framed_sides
-from elscope.imaging.cell import line_darkness, resize
-from elscope.imaging.plane import Plane
+from elscope.grid.racks import FULL_SIZE, framed_sides, is_made
 
-SETTLE_IT = "settle it with --layout ROWSxCOLS"
 SIDES = [(axis, before, 1 - before) for axis in (0, 1) for before in (1, 0)]  # as arguments of `Lattice.grown`
 
 _WHOLE = 0.1  # a cell with more of it outside the photo is not in view
 _CLIPPED = 0.35  # of a side's cells, and of each
 _BEYOND = 0.08, 0.24  # of a wafer, from the module's edge: past its glow, and short of the next module
-_LIT, _TRAY = 0.5, 0.85  # of the outer cells' brightness. The tray under a single cell may be that bright
+_LIT, _TRAY = 0.5, 0.85  # of the outer cells' brightness. A tray under a cell, or a backsheet, may be that bright
 _STRINGS = 6
-_SQUARE = 1.35  # the long side against the short one, with some perspective
-_THUMBNAIL = 24
-_SMALLEST_MODULE = 120  # pixels to its short side
-_UNLIKE = 0.1  # the correlation with the typical cell below which a whole row or column holds something else
+_FEWEST_TO_GROW = 24  # cells
 
 
-def in_view(lattice: Lattice, shape: tuple[int, ...]) -> Lattice | None:
+def in_view(lattice: Lattice, shape: tuple[int, ...], *, is_partial: bool = False) -> Lattice | None:
     """Without the outer rows and columns that the photo's border cuts."""
     allowed = _WHOLE if min(lattice.layout) > 2 else 2 * _WHOLE  # with two rows, their size is only roughly known
+    allowed /= 1 + is_partial
     while lattice.seen.size > 2 and (is_cut := (outside := lattice.overhang(shape)) > allowed).any():
         shares = [is_cut[:, 0].mean(), is_cut[:, -1].mean(), is_cut[0].mean(), is_cut[-1].mean()]
         if allowed >= _WHOLE and max(shares) < _CLIPPED and outside.max() < _CLIPPED:  # only the tips of its corners
@@ -43,8 +36,10 @@ def in_view(lattice: Lattice, shape: tuple[int, ...]) -> Lattice | None:
 
 def lit_sides(lattice: Lattice, photo: np.ndarray) -> dict[tuple[int, int, int], bool]:
     """For each side beyond which the light goes on, whether the photo ends before another row would."""
-    sides, enough, lit = lattice.cell_sides, _LIT if lattice.seen.size > 1 else _TRAY, {}
+    sides, lit = lattice.cell_sides, {}
     for axis, before, after in SIDES:
+        at_border = not has_room(lattice.grown(axis, before, after), photo)
+        enough = _TRAY if lattice.seen.size == 1 or (at_border and is_made(lattice.layout)) else _LIT
         outwards = (after - before) * sides.max() / sides[axis]
         edge, other = lattice.edges[axis][-after, after], lattice.edges[1 - axis]
         along = np.linspace(other[0, 0], other[-1, 1], 16 * len(other))
@@ -54,31 +49,21 @@ def lit_sides(lattice: Lattice, photo: np.ndarray) -> dict[tuple[int, int, int],
         shown = np.isfinite(beyond) & np.isfinite(within)
         is_lit = shown.sum() > 16 and np.median(beyond[shown]) > enough * np.percentile(within[shown], 70)
         if is_lit and not framed_sides(lattice, photo, axis)[after]:
-            lit[axis, before, after] = not has_room(lattice.grown(axis, before, after), photo)
+            lit[axis, before, after] = at_border
     return lit
 
 
-def with_missed_rows(lattice: Lattice, photo: np.ndarray, like: Layout | None = None) -> Lattice:
-    """Where the light goes on for just the rows that are missing, the map has missed them.
-
-    That is one row short of a usual layout, or any number short of `like`, which is a neighbour's.
-    """
-    wanted = like or usual_layout(lattice)
-    for side, at_border in lit_sides(lattice, photo).items() if wanted else ():
-        axis, before, after = side
-        count = max(like[1 - axis] - len(lattice.edges[axis]), 1) if like else 1
-        grown = lattice.grown(axis, before * count, after * count)
-        if not at_border and grown.layout == wanted and has_room(grown, photo) and side not in lit_sides(grown, photo):
-            return grown
+def with_missed_rows(lattice: Lattice, photo: np.ndarray) -> Lattice:
+    """Where the light goes on and then ends at a layout that factories make, the map has missed some rows."""
+    if lattice.seen.size < _FEWEST_TO_GROW:
+        return lattice
+    grown = lattice
+    for _ in range(max(lattice.layout)):
+        sides = [side for side, at_border in lit_sides(grown, photo).items() if not at_border]
+        if not sides:
+            return grown if is_made(grown.layout) else lattice
+        grown = grown.grown(*sides[0])
     return lattice
-
-
-def is_plainly_a_cell(image: np.ndarray) -> bool:
-    """Lit to its edges, with lines one way only. It spares most cropped cells the search."""
-    small = resize(image, 128, 128)
-    weaker, stronger = sorted(float(line_darkness(view).max()) for view in (small, small.T))
-    rim = min(float(side.mean()) for side in (small[3], small[-4], small[:, 3], small[:, -4]))
-    return stronger > max(3 * weaker, 0.02 * small.mean()) and weaker < 0.04 * small.mean() and rim > 0.4 * small.mean()
 
 
 def has_room(lattice: Lattice, photo: np.ndarray) -> bool:
@@ -163,66 +148,3 @@ def _has_unfound_neighbour(module: Lattice, found: list[Lattice], photo: np.ndar
         if np.percentile(place.at_middles(photo), 25) > _LIT * np.median(module.at_middles(photo)):
             return True
     return False
-
-
-def holds_grids(lattice: Lattice, photo: np.ndarray) -> bool:
-    """Whether its cells are really modules or their halves, seen from afar: they have lines both ways."""
-    if lattice.cell_sides.min() < _SMALLEST_MODULE:
-        return False
-    row, col = np.unravel_index(lattice.seen.argmax(), lattice.seen.shape)
-    xs, ys = (
-        np.linspace(edges[index, 0], edges[index, 1], 240)[12:-12]
-        for edges, index in zip(lattice.edges, (col, row), strict=True)
-    )
-    cell = cv2.GaussianBlur(lattice.plane.flatten(photo, xs, ys), (0, 0), 1)
-    counts = []
-    for view in (cell, cell.T):
-        steps = np.median(np.abs(view[:, 2:] - view[:, :-2]), axis=0)
-        is_line = cv2.dilate(
-            (steps > max(3 * np.percentile(steps, 30), 0.02 * cell.mean())).view(np.uint8), np.ones((5, 1))
-        )
-        counts.append(np.count_nonzero(np.diff(is_line.ravel().astype(int)) > 0))
-    return bool(min(counts) >= 4)
-
-
-def could_be_a_cell(lattice: Lattice, photo: np.ndarray) -> bool:
-    """It has dark edges. A cut cell has the shape of a module whose gaps do not show, so it must show its busbars."""
-    cell = _first_cell(lattice, photo, 100, margin=0.1)
-    rims = [profile[:20].min() for axis in (0, 1) for profile in (cell.mean(axis), cell.mean(axis)[::-1])]
-    is_square = lattice.cell_sides.max() < _SQUARE * lattice.cell_sides.min()
-    return bool(max(rims) < 0.8 * cell[10:-10, 10:-10].mean() and (is_square or has_cut_cells(lattice, photo)))
-
-
-def has_cut_cells(lattice: Lattice, photo: np.ndarray) -> bool:
-    """Cells are cut across their busbars. So a strip between two busbars is none."""
-    width, height = lattice.cell_sides
-    cell = _first_cell(lattice, photo, 160)
-    lines = line_darkness(cell if height > width else cell.T) > 0.015 * cell.mean()
-    return bool(max(width, height) > 1.6 * min(width, height) and np.count_nonzero(lines[1:] > lines[:-1]) >= 2)
-
-
-def odd_lines(lattice: Lattice, corners: np.ndarray, photo: np.ndarray) -> Iterator[str]:
-    """Cells of one module share their busbars, edges and chamfers. An outer row that lacks them is misplaced."""
-    rows, cols = lattice.layout
-    if min(rows, cols) < 3:
-        return
-    cells = _patterns(corners, photo)
-    is_lit = lattice.seen > 0
-    typical = np.median(cells[is_lit] if is_lit.any() else cells.reshape(rows * cols, -1), axis=0)
-    likeness = cells @ typical / max(np.linalg.norm(typical), 1e-6)
-    for name, table, lit in (("row", likeness, is_lit), ("column", likeness.T, is_lit.T)):
-        is_odd = (lit.mean(axis=1) > 0) & (np.percentile(table, 75, axis=1) < _UNLIKE)
-        for index in (index for index in (0, len(table) - 1) if is_odd[index]):
-            yield f"the cells of {name} {index} do not look like the others, so the grid may be wrong: {SETTLE_IT}"
-
-
-def _first_cell(lattice: Lattice, photo: np.ndarray, side: int, margin: float = 0) -> np.ndarray:
-    xs, ys = (np.linspace(edges[0, 0] - margin, edges[0, 1] + margin, side) for edges in lattice.edges)
-    return lattice.plane.flatten(photo, xs, ys)
-
-
-def _patterns(corners: np.ndarray, photo: np.ndarray) -> np.ndarray:
-    """For each cell, a unit vector of the slopes along its rows and columns. Shading counts little in those."""
-    cells = np.array([[Plane(cell).flatten(photo, (_THUMBNAIL, _THUMBNAIL)) for cell in row] for row in corners])
-    slopes = np.dstack([np.diff(cells.mean(axis=axis)) for axis in (2, 3)])
-    return slopes / np.linalg.norm(slopes, axis=2, keepdims=True).clip(1e-6)

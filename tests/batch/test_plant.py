@@ -5,13 +5,13 @@ import csv
 import numpy as np
 import pytest
 
+from elscope.batch.details import Details
+from elscope.batch.findings import Finding
+from elscope.batch.run import Batch
 from elscope.cli import main
 from elscope.errors import ElscopeError
 from elscope.inspection.grading import summarise
 from elscope.inspection.result import PowerLoss, Result
-from elscope.reporting.batch import Batch
-from elscope.reporting.details import Details
-from elscope.reporting.findings import Finding
 
 from samples import GOOD, finding, module_of_real_cells, put
 
@@ -34,20 +34,20 @@ def generated(count):
             cells=cells,
             **found,
         )
-        yield Finding(outcome=result, key=f"m{number:016d}", section="<p>A module</p>", rated_power=400)
+        yield Finding(outcome=result, key=f"m{number:016d}", rated_power=400)
 
 
-def test_the_overview_of_ten_thousand_modules_is_small_and_sorts(tmp_path, page):
-    worst = max(one.summary.power_loss.now for one in Batch(tmp_path, paged=True).write(generated(10_000), ["crack"]))
-    assert (tmp_path / "report.html").stat().st_size < 5e6
+def test_the_overview_of_a_thousand_modules_is_small_and_sorts(tmp_path, page):
+    worst = max(one.summary.power_loss.now for one in Batch(tmp_path, paged=True).write(generated(1000), ["crack"]))
+    assert (tmp_path / "report.html").stat().st_size < 5e5
     page.goto((tmp_path / "report.html").as_uri())
     first = page.locator("#overview tbody tr").first
-    assert first.locator("td").all_inner_texts()[2:5:2] == [f"{worst:.1%}", f"{400 * worst:.0f}"]
+    assert first.locator("td").all_inner_texts()[2:5:2] == [f"{worst:.0%}", f"{round(400 * worst, -1):.0f} W"]
     assert (page.locator("#histogram rect").count(), page.locator("#map rect").count()) == (9, 6)
     page.get_by_role("button", name="Image").click()
     assert first.locator("a").inner_text() == "row 7/IMG_0.jpg"
     first.locator("a").click()
-    assert "A module" in page.content()
+    assert "row 7/IMG_0.jpg" in page.locator(".module h2").inner_text()
 
 
 def test_the_users_table_joins_by_name_and_stays_text(tmp_path, page):

@@ -8,7 +8,7 @@ from PIL import Image
 
 from elscope.cli import main
 
-from samples import CRACKED, module_of_real_cells, put
+from samples import CRACKED, module_of_real_cells, put, results_in
 
 NAME = "=roof 1.png"
 
@@ -30,22 +30,20 @@ def out(inspected, tmp_path):
     return shutil.copytree(inspected, tmp_path / "out")
 
 
-def results(out):
-    return {one["image"]: one for one in map(json.loads, (out / "results.jsonl").read_text().splitlines())}
-
-
 def contents(out):
     return {path: path.read_bytes() for path in out.glob("[!.]*") if path.is_file()}
 
 
 def test_the_cameras_time_and_place_reach_the_tables(out):
+    main(["review", "apply", str(out), "--table", str(put(out.parent / "own.csv", f"file,verdict\n{NAME},mine"))])
     (feature,) = json.loads((out / "modules.geojson").read_text())["features"]
+    assert (feature["properties"]["verdict"], feature["properties"]["verdict (yours)"]) == ("fail", "mine")
     assert feature["geometry"]["coordinates"][:2] == [18.25, -33.5]
     assert "2026-03-01T22:15:00" in (out / "modules.csv").read_text()
 
 
 def test_marks_from_the_page_overrule_the_model_once(out, page):
-    before = results(out)
+    before = results_in(out)
     page.goto((out / "report.html").as_uri())
     page.get_by_role("button", name="Review the most doubtful cells").click()
     page.get_by_role("button", name="Defective (d)").click()
@@ -58,7 +56,7 @@ def test_marks_from_the_page_overrule_the_model_once(out, page):
     download.value.save_as(out / "review.csv")
 
     main(["review", "apply", str(out)])
-    after = results(out)
+    after = results_in(out)
     assert sorted(cell["reviewed"] for one in after.values() for cell in one["cells"] if cell["reviewed"]) == [
         "defective",
         "good",
@@ -73,13 +71,13 @@ def test_marks_from_the_page_overrule_the_model_once(out, page):
 
 
 def test_a_spreadsheets_copy_is_read_and_a_deleted_row_is_undone(out):
-    before = results(out)
+    before = results_in(out)
     (out / "review.csv").write_text("Image;Module;Row;Col;Label\r\ncell.png;1;0;0; Good\r\n;;;;\r\n", "utf-16")
     main(["review", "apply", str(out)])
-    assert (before["cell.png"]["verdict"], results(out)["cell.png"]["verdict"]) == ("fail", "pass")
+    assert (before["cell.png"]["verdict"], results_in(out)["cell.png"]["verdict"]) == ("fail", "pass")
     put(out / "review.csv", "image,module,row,col,label\n")
     main(["review", "apply", str(out)])
-    assert results(out) == before
+    assert results_in(out) == before
 
 
 @pytest.mark.parametrize(
