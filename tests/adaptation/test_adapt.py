@@ -65,7 +65,7 @@ def test_a_damaged_memory_is_named(adapted, tmp_path):
         Inspector(tmp_path / "models")
 
 
-@pytest.mark.parametrize(("names", "cause"), [([], "good"), (["good/1.png", "good/2.png"], "good cells")])
+@pytest.mark.parametrize(("names", "cause"), [([], "holds no images"), (["good/1.png", "good/2.png"], "good cells")])
 def test_too_few_cells_are_refused_and_nothing_is_written(tmp_path, names, cause):
     for number, name in enumerate(names):
         put(tmp_path / name, number)

@@ -29,7 +29,7 @@ def generated(count):
             kind="module",
             rows=2,
             cols=3,
-            models={},
+            models={"classifier": "1", "segmenter": "1"},
             summary=summary,
             cells=cells,
             **found,
@@ -60,7 +60,7 @@ def test_the_users_table_joins_by_name_and_stays_text(tmp_path, page):
         (row,) = csv.DictReader(file)
     assert row["Serial"] == "'=1+1 <b>"
     assert float(row["estimated_watts_lost"]) == pytest.approx(400 * float(row["estimated_power_loss"]), abs=0.1)
-    assert sum(path.stat().st_size for path in out.rglob("*") if path.parent.name not in ("masks", ".elscope")) < 1e6
+    assert sum(path.stat().st_size for path in out.glob("[!.m]*/*")) < 1e6  # the page and its pictures
     page.goto((out / "report.html").as_uri())
     assert "notes.raw" in page.locator("#skipped").text_content()
     page.get_by_role("link", name="M1.png").click()

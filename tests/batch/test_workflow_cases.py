@@ -98,18 +98,15 @@ def test_adapt_refuses_a_mark_on_new_pixels(enter):
         run("adapt out --out model")
 
 
-def test_no_frame_of_a_stack_vanishes(enter):
-    enter("tiff-planes")
-    run("inspect . --out out --no-pictures")
-    assert len(found := verdicts()) == 9
-    assert [found[f"{name}.tif, page {last}"] for name, last in (("two", 2), ("three", 3), ("four", 4))] == ["fail"] * 3
-
-
-def test_a_stack_that_is_cut_short_is_an_error(enter, capsys):
-    enter("tiff-cut-short")
+@pytest.mark.parametrize(
+    ("case", "cause", "files"),
+    [("tiff-planes", "a stack of images within one page", 3), ("tiff-cut-short", "cut short", 1)],
+)
+def test_no_frame_of_a_stack_vanishes(enter, capsys, case, cause, files):
+    enter(case)
     with pytest.raises(SystemExit):
         run("inspect . --out out")
-    assert "cut short" in capsys.readouterr().err
+    assert capsys.readouterr().err.count(cause) == files
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import contextlib
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -8,9 +9,11 @@ from hypothesis import strategies as st
 
 from elscope.errors import ElscopeError, ImageError
 from elscope.grid import Layout
+from elscope.grid.candidates import CORNERS
 from elscope.grid.crops import cut_cells
-from elscope.grid.locate import locate_cells
+from elscope.grid.locate import locate_cells, locate_modules
 from elscope.grid.lone_cell import cell_outline
+from elscope.grid.module_plane import ModulePlane, Offsets
 from elscope.imaging.read import read_image
 
 from module_photos import corner_error, given_corners, layouts, seen_from
@@ -155,3 +158,35 @@ def test_real_photos(shared_data):
             assert corner_error(grid.corners, given_corners(folder / name, *layout)) < 0.02, name
         half = cv2.resize(photo, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         assert locate_cells(seen_from(np.rot90(half).copy(), roll=10, yaw=20)).layout == layout[::-1], name
+
+
+def test_dead_strips_along_whole_columns_move_no_line():
+    photo, corners = drawn_module(6, 10)
+    photo[:, 50:64] = photo[:, 50 + 4 * 90 - 10 : 50 + 4 * 90 + 12] = photo[:, -62:] = 0.04
+    assert np.abs(locate_cells(photo).corners - corners).max() < 0.05 * 90
+
+
+def test_a_given_layout_gives_one_module_and_names_the_others():
+    one, _ = drawn_module(6, 10)
+    (grid,) = locate_modules(np.vstack([one, one]), layout=Layout(6, 10))
+    assert "other modules too" in grid.warnings[0]
+
+
+@pytest.mark.slow
+def test_a_photo_of_too_many_cells_is_refused():
+    with pytest.raises(ImageError, match="limit of 600"):
+        locate_cells(drawn_module(50, 60, cell=(40, 40), busbars=2)[0])
+
+
+@given(st.floats(-0.03, 0.03), st.floats(-0.02, 0.02), st.integers(0, 99))
+def test_a_plane_finds_its_lens_and_slant_in_spite_of_outliers(barrel, slant, seed):
+    places = np.dstack(np.meshgrid(np.arange(10), np.arange(6))).reshape(-1, 2) + 0.5
+    plane = ModulePlane.through(places[:, None] + CORNERS, 100 * (places[:, None] + CORNERS))
+    truth = replace(plane, homography=plane.homography + np.outer([0, 0, 1], [slant / 5, 0, 0]), lens=[barrel, 0, 0, 0])
+    seen = truth.to_photo(places)
+    seen[np.random.default_rng(seed).choice(60, 6)] += 30
+    for _ in range(2):
+        errors = (plane.to_plane(seen) - places).T.ravel()
+        offsets = Offsets(np.tile(places, (2, 1)), np.repeat([0, 1], 60), errors, np.ones(120))
+        plane, _ = plane.fitted(offsets, np.zeros((120, 0)), 1, 0.02)
+    assert np.abs(plane.to_photo(places) - truth.to_photo(places)).max() < 2

@@ -20,7 +20,7 @@ def shot_again(photo):
 
 def changes(inspector, before, after):
     found = compare(inspector.inspect(before), inspector.inspect(after))
-    assert found.error is None
+    assert (found.error, found.same_current) == (None, True)
     return {(change.row, change.col): change.change for change in found.changed}
 
 
@@ -78,3 +78,10 @@ def test_folders_pair_by_name_and_another_module_is_recognised(tmp_path, page):
 )
 def test_real_pairs(inspector, shared_data, before, after, has_changed):
     assert bool(changes(inspector, *(shared_data / f"photos/{name}.jpg" for name in (before, after)))) == has_changed
+
+
+@pytest.mark.slow
+def test_another_current_is_noticed_either_way(inspector, shared_data):
+    photos = [inspector.inspect(shared_data / f"power/image_{number}.png") for number in (510, 511)]
+    for pair in (photos, photos[::-1]):
+        assert "different currents" in compare(*pair).remarks[0]

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elscope import ElscopeError, Inspector, Settings
+from elscope import Inspector, Settings
+from elscope.errors import ElscopeError
 from elscope.inspection.crack_shapes import crack_shape
 from elscope.inspection.grading import Circumstances, assess
 from elscope.inspection.sampling import AQLS, plan_for

@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 from elscope import ImageError, Inspector, Settings
+from elscope.inference.champions import Champions
 from elscope.reporting.pictures import Mosaic, pictures_of
 
 from samples import CRACKED, GOOD, module_of_real_cells, pixels_of, saved
@@ -44,7 +45,9 @@ def test_a_dead_cell_keeps_its_place_and_fails_the_module(inspector):
 
 @pytest.mark.parametrize(("confidence", "segmented"), [(0, False), (1, True)])
 def test_the_cascade_skips_cells_that_are_sure_to_be_good(trained, chipped, confidence, segmented):
-    inspector = Inspector(trained.root / "models", Settings(cascade=True, cascade_confidence=confidence))
+    pair = Champions.of_one("pvs3/model", {})
+    pair.classifier = Champions.of_one("classifier/model", {}).classifier
+    inspector = Inspector(trained.root / "runs", Settings(cascade=True, cascade_confidence=confidence), champions=pair)
     (cell,) = inspector.inspect(saved(chipped, "PNG")).result.cells
     assert (cell.segmented, cell.area("inactive") > 0) == (segmented, segmented)
 

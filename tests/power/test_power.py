@@ -6,12 +6,13 @@ from hypothesis import strategies as st
 from pvmismatch import pvmodule
 
 from elscope.inspection.patterns import find_patterns, reason_for
-from elscope.power.circuit import dead_share, power_loss
+from elscope.power.areas import dim_areas, with_black_part
+from elscope.power.circuit import interval_of, power_loss
 from elscope.power.isolation import busbar_rows, isolable
 from elscope.power.module import ModuleSettings
 from elscope.power.wiring import Wiring
 
-from samples import finding
+from samples import drawn_module, finding, module_of_real_cells
 
 AS_PVMISMATCH = ModuleSettings(breakdown_voltage=-5.527)
 FULL, HALF_CUT = Wiring.of(6, 10, AS_PVMISMATCH), Wiring.of(6, 20, AS_PVMISMATCH)
@@ -25,7 +26,7 @@ def loss(wiring, dead=None, dark=np.s_[:0], settings=AS_PVMISMATCH):
     is_dark[dark] = True
     cells = [finding(*place).model_copy(update={"dark": one}) for place, one in np.ndenumerate(is_dark)]
     reasons = list(map(reason_for, find_patterns(cells, wiring)))
-    return power_loss(shares.ravel(), is_dark.ravel(), wiring, settings), reasons
+    return power_loss(with_black_part(shares.ravel()), is_dark.ravel(), wiring, settings), reasons
 
 
 @pytest.mark.parametrize(
@@ -103,10 +104,54 @@ def test_uneven_light_is_one_finding(dim, names):
     assert [pattern.name for pattern in find_patterns(cells, FULL)] == names
 
 
-@pytest.mark.parametrize(("glow", "share"), [(0.1, 0.25), (0.4, 0.125), (0.7, 0)])
-def test_an_area_that_still_glows_is_not_dead(glow, share):
-    inactive = np.arange(64)[:, None] + np.zeros(64) < 16
-    assert dead_share(np.where(inactive, glow, 1).astype(np.float32), inactive) == pytest.approx(share, abs=1e-3)
+def loss_of_cells(cells):
+    return power_loss(dim_areas(cells), np.zeros(60, bool), FULL, ModuleSettings())
+
+
+def with_dim_fifth(glow):
+    cells = np.ones((60, 100, 100), np.float32)
+    cells[7, :, 40:58] = glow  # the rim does not count
+    return cells
+
+
+def test_an_area_that_still_glows_costs_less_than_a_black_one():
+    black, faint, dim, shaded = (loss_of_cells(with_dim_fifth(glow)) for glow in (0, 0.05, 0.3, 0.8))
+    assert black == pytest.approx(loss(FULL, {(0, 7): 0.2}, settings=ModuleSettings())[0], abs=0.01)
+    assert black > 1.5 * faint > 4 * dim > shaded == 0
+
+
+def test_busbars_noise_and_vignetting_cost_nothing(inspector):
+    photo, _ = drawn_module(6, 10)
+    down, across = np.ogrid[-1 : 1 : photo.shape[0] * 1j, -1 : 1 : photo.shape[1] * 1j]
+    for sound in (photo * np.exp(-0.6 * (down**2 + across**2)), module_of_real_cells()):
+        assert inspector.inspect(sound).result.summary.power_loss.now < 0.005
+
+
+@given(st.floats(0, 1))
+def test_the_interval_holds_its_estimate(lost):
+    low, high = interval_of(lost)
+    assert 0 <= low <= lost <= high <= 1
+
+
+def test_a_suspected_pattern_is_said_to_be_not_estimated(inspector):
+    photo, corners = drawn_module(6, 10)
+    for row, col in [(row, col) for row, col in np.ndindex(6, 10) if (3 * row + 7 * col) % 4 == 0]:
+        (left, top), _, (right, bottom), _ = corners[row, col].astype(int)
+        photo[top:bottom, left:right] *= 0.55
+    result = inspector.inspect(photo).result
+    assert (result.verdict, result.summary.power_loss.not_estimated) == ("review", ["chequered"])
+    assert result.summary.brightness_spread > 0.4
+
+
+@pytest.mark.slow
+def test_shattered_modules_get_their_whole_cells_and_about_their_measured_loss(inspector, shared_data):
+    measured = {"479": 0.194, "483": 0.510, "531": 0.370, "583": 0.449}
+    for number, lost in measured.items():
+        inspection = inspector.inspect(shared_data / f"power/image_{number}.png")
+        result = inspection.result
+        assert (result.rows, result.cols, result.other_modules, inspection.warnings) == (10, 6, [], [])
+        assert inspection.crops.cells[0].shape == pytest.approx((148, 148), rel=0.04)
+        assert result.summary.power_loss.now == pytest.approx(lost, abs=0.08)
 
 
 @pytest.mark.parametrize(

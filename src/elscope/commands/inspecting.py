@@ -179,7 +179,7 @@ def _end_of_batch(overview: "Overview", warnings: list[str]) -> None:
     _warn([*warnings, *(f"{module.name}: {module.obstacle}" for module in copies)])
     if any(module.main.serial for module in overview.modules):
         counts = ", ".join(f"{count} {verdict}" for verdict, count in overview.verdicts.items())
-        print(f"By serial, these are {len(overview.modules)} modules ({counts}).")
+        print(f"Modules by serial: {len(overview.modules)} ({counts})")
     if lot := overview.lot:
         print(printable(". ".join([f"The lot: {lot.decision}", *lot.remarks[:1]])))
 

@@ -16,7 +16,6 @@ _SIDES = (112, 224, 448, 896, 160, 320, 640, 1280, 1792)
 # Then with the photo stretched across or down, in case it has been squeezed.
 _VIEWS = [*((side, 1.0) for side in _SIDES), *((side, stretch) for side in (448, 896) for stretch in (2.0, 0.5))]
 _MOST_ENLARGED = 2.3
-_MOST_CANDIDATES = 1500
 _LEVEL = 0.35  # the map's contour at which a cell is outlined. It lies this far from the cell's edge to its middle
 _FEWEST_PIXELS = 30
 _NEAR_BORDER = 0.75  # of a candidate's side, from its middle
@@ -80,8 +79,7 @@ def views_of(photo: np.ndarray) -> Iterator[View]:
 def propose(photo: np.ndarray, view: View) -> CellCandidates:
     """In the view's pixels."""
     small = shrunk(photo, *view.shape)
-    candidates = CellCandidates.of(map_cells(small), small)
-    return candidates[np.argsort(-candidates.confidence)[:_MOST_CANDIDATES]]
+    return CellCandidates.of(map_cells(small), small)
 
 
 def _at_border(centres: np.ndarray, sides: np.ndarray, photo: np.ndarray) -> np.ndarray:

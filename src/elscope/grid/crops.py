@@ -84,13 +84,13 @@ def _means(cells: list[np.ndarray]) -> np.ndarray:
 
 
 def _surround(photo: np.ndarray, grid: Grid) -> float:
-    """The camera's black level, from around the module. Left in, it makes dead areas look merely dim."""
+    """The camera's black level, best seen around the module. Left in, it makes dead areas look merely dim."""
     stride = max(1, min(photo.shape) // 200)
     small = photo[::stride, ::stride]
     inside = np.zeros(small.shape, np.uint8)
     cv2.fillConvexPoly(inside, cv2.convexHull((grid.corners.reshape(-1, 2) / stride).astype(np.int32)), 1)
     around = cv2.dilate(inside, np.ones((13, 13))) > cv2.dilate(inside, np.ones((3, 3)))
-    return float(np.percentile(small[around], 30)) if around.sum() > 200 else 0.0
+    return float(np.percentile(small[around], 30)) if around.sum() > 200 else percentile(small, 0.2)
 
 
 def _chamfers(thumbnails: list[np.ndarray]) -> np.ndarray | None:

@@ -8,12 +8,13 @@ from elscope.grid.lattice import Lattice
 from elscope.grid.linking import linked_groups
 from elscope.grid.racks import split_at_frames
 
-_MOST_SEEDS = 12
+_MOST_CANDIDATES, _MOST_SEEDS = 1500, 12
 _TINY_CELL = 4  # pixels of the view
 
 
 def fit(candidates: CellCandidates, photo: np.ndarray, view: View) -> list[Lattice]:
     """In the photo's own pixels."""
+    candidates = candidates[np.argsort(-candidates.confidence)[:_MOST_CANDIDATES]]
     rough: list[Lattice] = []
     seeds = sorted(linked_groups(candidates), key=lambda seed: -seed[0].areas.sum())[:_MOST_SEEDS]
     for seed, places in seeds:

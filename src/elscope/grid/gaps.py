@@ -17,6 +17,7 @@ _FEW_CELLS, _FAR_REACH = 4, 15  # their outline is all that they have, and the m
 _RIM = 0.006  # of a cell: the dark rim that it keeps around it, as in ELPV
 _WIDE_GAP = 0.09  # of a cell: a wider gap belongs to neither neighbour
 _SCATTER, _LEEWAY = 0.008, 0.03  # of a cell: how well a line is measured, and how far it may lie from its even place
+_PLAIN_LINE, _PRICE_OF_SHIFT = 0.25, 0.06  # of the strongest line; in votes for each sample
 _CLEAR_OF_CHAMFERS = 0.2  # of a cell
 _FEWEST_BANDS = 4  # in which each line is measured
 _NOISE = 0.004  # of the mean brightness: a weaker response is none
@@ -45,7 +46,7 @@ def fit_to_gaps(lattice: Lattice, photo: np.ndarray) -> GapFit:
 
 def _fit(lattice: Lattice, photo: np.ndarray, reach: int) -> GapFit:
     xs, ys = (np.arange(sides[0, 0] - _MARGIN, sides[-1, 1] + _MARGIN, 1 / _SAMPLES) for sides in lattice.edges)
-    flat = lattice.plane.flatten(photo, xs, ys)
+    flat = lattice.plane.flatten(photo, xs, ys, outside=None)  # the photo's border is no edge of a cell
     both = _measured(flat, lattice, 0, reach), _measured(flat.T, lattice, 1, reach)
     offsets = Offsets(*map(np.concatenate, zip(*(lines.offsets for lines in both), strict=True)))
     members = block_diag(
@@ -81,8 +82,10 @@ def _measured(flat: np.ndarray, lattice: Lattice, axis: int, reach: int) -> _Lin
     places, kinds, of_sides = _lines(_with_true_gaps(columns, bands, left))
     slope = np.gradient(cv2.GaussianBlur(bands, (17, 1), reach / 6), axis=1)
     responses = np.stack([np.gradient(slope, axis=1), slope, -slope])  # by kind
-    peaks = [_peaks(responses[kind], (at - left) * _SAMPLES, reach) for at, kind in zip(places, kinds, strict=True)]
-    offsets, strengths = np.transpose(peaks, (1, 2, 0))
+    shift = _common_shift(responses, (places - left) * _SAMPLES, kinds)
+    nearby = zip((places - left) * _SAMPLES + shift, kinds, strict=True)
+    offsets, strengths = np.transpose([_peaks(responses[kind], near, reach) for near, kind in nearby], (1, 2, 0))
+    offsets += shift / _SAMPLES
 
     is_gap, noise = kinds == _GAP, _NOISE * float(bands.mean()) + 1e-9
     typical = [np.percentile(strengths[:, is_gap == kind], 60) if kind in is_gap else 1 for kind in (False, True)]
@@ -91,6 +94,20 @@ def _measured(flat: np.ndarray, lattice: Lattice, axis: int, reach: int) -> _Lin
     )
     points = np.dstack(np.meshgrid(places, spans.mean(axis=1))).reshape(-1, 2)[:, :: -1 if axis else 1]
     return _Lines(places, kinds, of_sides, Offsets(points, np.full(len(points), axis), offsets.ravel(), trust.ravel()))
+
+
+def _common_shift(responses: np.ndarray, lines: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """For each line, by how many samples the best even shift and stretch of them all moves it.
+
+    The map may take the cells' outer busbars for their gaps. The module's own edges then show how far it is off.
+    """
+    profiles = cv2.dilate(responses.mean(axis=1), np.ones((1, 5)))
+    shows = (profiles / (_PLAIN_LINE * profiles.max(axis=1, keepdims=True) + 1e-9)).clip(0, 1)
+    ends = np.dstack(np.meshgrid(*[np.arange(-_FAR_REACH, _FAR_REACH + 1)] * 2)).reshape(-1, 2)
+    shifts = np.linspace(ends[:, 0], ends[:, 1], len(lines))  # (lines, choices)
+    found = shows[kinds[:, None], np.rint(lines[:, None] + shifts).astype(int).clip(0, shows.shape[1] - 1)]
+    votes = sum(found[own].mean(axis=0) for own in (kinds == _GAP, kinds != _GAP) if own.any())
+    return shifts[:, np.argmax(votes - _PRICE_OF_SHIFT * np.abs(ends).mean(axis=1))]
 
 
 def _peaks(response: np.ndarray, near: float, reach: int) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ _ASTRAY = 0.3  # of a cell: a candidate this far from its place or size does not
 _NEAR = 0.2  # of a cell. The next module lies further from where another row would
 _OVERLAP = 0.06  # of the smaller of two lattices
 _SCATTER = 0.04  # of a cell: how well the map places a candidate's middle
+_MANY_LINES, _OUTER_TRUST = 6, 0.3
 _SHORTEST_HALVED = 8  # cells in a line that may have a middle gap
 
 
@@ -42,7 +43,7 @@ class Lattice:
         )
         even = self._fitted(candidates[fitting], places, (across, down), price=0.01) if fitting.any() else None
         # A whole line that is off its place shows that one was missed, or made up.
-        is_sound = even and all(even.seen.any(axis=axis)[np.unique(places[:, axis])].all() for axis in (0, 1))
+        is_sound = even and all(even.seen.sum(axis=axis)[places[:, axis]].all() for axis in (0, 1))
         return even if is_sound else None
 
     @classmethod
@@ -57,6 +58,9 @@ class Lattice:
             return None
         members = block_diag(groups[0][places[:, 0]], groups[1][places[:, 1]])
         axes, trust = np.repeat([0, 1], len(places)), np.tile(candidates.confidence * np.where(inner, 1, 0.02), 2)
+        for axis, lines in enumerate(groups):  # a lit frame draws an outer candidate outwards
+            if len(lines) >= _MANY_LINES:
+                trust[(axes == axis) & np.tile(np.isin(places[:, axis], [0, len(lines) - 1]), 2)] *= _OUTER_TRUST
         for _ in range(2):
             errors = plane.to_plane(candidates.centres) - places - 0.5
             offsets = Offsets(np.tile(places + 0.5, (2, 1)), axes, errors.T.ravel(), trust)

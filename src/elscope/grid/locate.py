@@ -12,7 +12,7 @@ from elscope.grid.choosing import choose, choose_with_layout
 from elscope.grid.fitting import fit
 from elscope.grid.layout import MOST_IN_MODULE, MOST_IN_PHOTO, Grid, Layout
 from elscope.grid.lone_cell import CROPPED_CELL, is_like_a_crop, is_plainly_a_cell
-from elscope.grid.scoring import Reading, is_settled, score
+from elscope.grid.scoring import CLEAR_MODULE, Reading, is_settled, score
 from elscope.grid.strips import strip_grid
 from elscope.imaging.cell import percentile
 
@@ -71,6 +71,8 @@ def _grids_in(photo: np.ndarray, kind: Kind, layout: Layout | None) -> list[Grid
         if readings and is_settled(readings, photo, view):
             break
         candidates = propose(photo, view)
+        if np.count_nonzero(candidates.confidence > CLEAR_MODULE) > MOST_IN_PHOTO:
+            raise ImageError(_TOO_MANY)
         lattices = fit(candidates, photo, view)
         readings.append(score(lattices, candidates, photo, view))
         readings.sort(key=lambda reading: -reading.score)

@@ -53,8 +53,8 @@ class ModulePlane:
             flat = bent - self._lens_terms(flat) @ self.lens
         return flat
 
-    def flatten(self, photo: np.ndarray, xs: np.ndarray, ys: np.ndarray, outside: float = 0) -> np.ndarray:
-        """The photo at the evenly spaced places `xs` and `ys` of the plane."""
+    def flatten(self, photo: np.ndarray, xs: np.ndarray, ys: np.ndarray, outside: float | None = 0) -> np.ndarray:
+        """The photo at the evenly spaced places `xs` and `ys` of the plane. With no `outside`, its border goes on."""
         coarse = [
             np.linspace(places[0], places[-1], min(len(places), 3 + int(2 * np.ptp(places)))) for places in (xs, ys)
         ]
@@ -62,7 +62,8 @@ class ModulePlane:
         stretch = np.diag([(len(few) - 1) / max(len(all_) - 1, 1) for few, all_ in zip(coarse, (xs, ys), strict=True)])
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         places = cv2.warpAffine(knots, np.c_[stretch, [0, 0]], (len(xs), len(ys)), None, flags, cv2.BORDER_REPLICATE)
-        return cv2.remap(photo, places[..., 0], places[..., 1], cv2.INTER_LINEAR, borderValue=(outside,))
+        border = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
+        return cv2.remap(photo, places[..., 0], places[..., 1], cv2.INTER_LINEAR, None, border, (outside or 0,))
 
     def fitted(
         self, offsets: Offsets, lines: np.ndarray, price: float, scatter: float

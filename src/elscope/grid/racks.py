@@ -158,7 +158,9 @@ def _frames(lattice: Lattice, photo: np.ndarray, axis: int) -> list[int]:
     for outer, next_in in ((1, 2), (-2, -3)) if count > 2 else ():  # and the last step is the largest
         is_frame[outer] &= not widths[outer] / _WIDER < widths[next_in] < _PLAIN_FRAME
     if is_made(lattice.layout):  # such a lattice is one module, unless a frame is plain to see
-        is_frame[1:-1] &= apart > _PLAIN_FRAME / 2  # dead strips along a gap push no cells apart
+        # A frame moves all the cells beyond it, and a dead strip only seems to move its own.
+        moved = np.r_[0, np.cumsum(apart)]
+        is_frame[1:-1] &= [np.median(moved[n:]) - np.median(moved[:n]) > _PLAIN_FRAME / 2 for n in range(1, count)]
         is_frame &= widths > max(_PLAIN_FRAME, 3 * np.nanmin(widths[1:-1], initial=np.inf))
         is_frame[[1, -2]] &= is_frame[[1, -2]].all()  # rims are darkest in an outer row
     found = [line for line in range(1, count) if is_frame[line]]

@@ -9,7 +9,8 @@ from elscope.grid.candidates import CellCandidates, View
 from elscope.grid.cell_map import SMALLEST_CELL
 from elscope.grid.extent import lit_sides, shows_more, usual_layout
 from elscope.grid.lattice import Lattice
-from elscope.grid.lone_cell import CROPPED_CELL, MODULE, could_be_a_cell
+from elscope.grid.layout import MOST_IN_MODULE
+from elscope.grid.lone_cell import CROPPED_CELL, MODULE, could_be_a_cell, is_like_a_crop
 
 FULL_MODULE, CLEAR_MODULE = 32, 0.5  # cells and confidence, from which a lattice is a module whatever else there is
 SLIVER = 0.4  # of the evidence for the main module: a lattice with less is a neighbour's edge, or clutter
@@ -66,8 +67,11 @@ def is_settled(readings: list[Reading], photo: np.ndarray, coming: View) -> bool
     if not best.lattices:
         return False
     main = best.lattices[0]
+    if main.seen.size > MOST_IN_MODULE and main.confidence > _SURE_IF_FULL:  # it will be refused
+        return True
     if coming.is_stretched:  # in a squeezed photo the map is unsure, or finds cells of a shape that none has
-        return main.seen.size == 1 or (best.is_clear and main.cell_sides.max() < _NARROWEST * main.cell_sides.min())
+        is_narrow = main.cell_sides.max() > _NARROWEST * main.cell_sides.min()
+        return (best.is_clear and not is_narrow) or (main.seen.size == 1 and is_like_a_crop(photo))
     if not best.is_clear:
         return False
     is_one_crop = (

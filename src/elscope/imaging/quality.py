@@ -14,7 +14,7 @@ FEWEST_PIXELS, MOST_BLUR, MOST_NOISE, MOST_CLIPPED = 70, 2.6, 0.03, 0.65
 
 _PIXELS_NEEDED = {"crack": FEWEST_PIXELS, "finger": 120}  # to a cell's long side
 _MOST_WHITE = 0.35  # of the cells' area
-_FEWEST_LEVELS, _DIM_LEVEL = 4, 66  # within a cell, and of its light: below both, each step shows as a line
+_FEWEST_LEVELS, _DIM_LEVEL = 6, 66  # within a cell, and of its light: below both, each step shows as a line
 _CLEAR_OF_GAPS = 0.8  # of a cell's side
 _SIDE = 256
 _FINE, _COARSE = 1.0, 3.0  # the two smoothings whose edges are compared

@@ -54,14 +54,14 @@ def _fit(light: np.ndarray, terms: np.ndarray, axes: list[int]) -> np.ndarray:
     """
     columns = np.dstack([-np.log(light + 1e-3), terms])
     weights = is_lit = (light > LEAST_PASSED) + 1e-6
-    scatter = 0.0
+    scatter, factors = 0.0, np.zeros(len(_POWERS))
     for _ in range(5):
         centred, of_each = columns, np.broadcast_to(weights[..., None], columns.shape)
         for axis in axes:
             centred = centred - np.average(centred, axis, of_each, keepdims=True)
         rows = (centred * np.sqrt(of_each)).reshape(light.size, -1)
-        # The more the cells scatter, the less a few in the corners may bend the curve.
-        rows = np.r_[rows, np.c_[np.zeros(len(_POWERS)), np.diag(scatter * _STIFFNESS)]]
+        # The more the cells scatter, the less a few in the corners may bend the curve, unless they do so by far.
+        rows = np.r_[rows, np.c_[np.zeros(len(_POWERS)), np.diag(scatter * _STIFFNESS / (1 + factors**2))]]
         factors = scipy.optimize.nnls(rows[:, 1:], rows[:, 0])[0]
         errors = np.abs(centred[..., 0] - centred[..., 1:] @ factors)
         scatter = float(np.median(errors))

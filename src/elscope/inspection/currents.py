@@ -8,7 +8,8 @@ from elscope.inspection.alignment import UNSEEN, Cells
 _PATCHES = 12  # to a cell's side
 _DIM = np.log(0.6)  # of a cell's usual light
 _HEALED = 0.1  # the share of the cells in which an area may have grown brighter
-_CHANGED = np.log(1.4)
+_BRIGHTER, _DIMMER = np.log(1.4), np.log(0.87)  # what was dim before: in some cells, and in most
+_FEWEST = 12  # cells
 _STRETCH = 1.5
 
 
@@ -18,7 +19,7 @@ def is_same_current(earlier: Cells, later: Cells) -> bool:
     A lower one brightens areas behind a resistance, which no damage does, and pulls the cells' brightness apart.
     """
     is_lit = (earlier.brightness > 0.25) & (later.brightness > 0.25)
-    if is_lit.sum() < 12:
+    if is_lit.sum() < _FEWEST:
         return True
     was, now = (_patches(view.light[is_lit]) for view in (earlier, later))
     is_dim = (was < _DIM) & (was > UNSEEN / 2 - 1)
@@ -29,7 +30,7 @@ def is_same_current(earlier: Cells, later: Cells) -> bool:
             for before, after, dim in zip(was[with_dim], now[with_dim], is_dim[with_dim], strict=True)
         ]
     )
-    has_moved = len(shifts) >= 5 and (np.mean(shifts > _CHANGED) > _HEALED or np.mean(shifts < -_CHANGED) > 0.5)
+    has_moved = len(shifts) >= _FEWEST and (np.mean(shifts > _BRIGHTER) > _HEALED or np.median(shifts) < _DIMMER)
     return not (has_moved or _is_stretched(np.log(earlier.brightness[is_lit]), np.log(later.brightness[is_lit])))
 
 

@@ -21,8 +21,8 @@ _CELLS_TRIED = 4
 _SIDE, _SOFTNESS = 256, 1.5  # pixels: a cell's long side, and the crack's sigma there
 _PATH = np.array([[0.08, 0.12], [0.3, 0.3], [0.42, 0.5], [0.66, 0.64], [0.9, 0.88]])
 # Glare and blur fade a crack as they do the busbars. So it is this share as deep as those, but never fainter than that.
-_OF_BUSBARS, _FAINTEST = 0.8, 0.07
-_PLAIN = 0.3  # a crack that takes this much of the light shows in any photo that is not too noisy
+_OF_BUSBARS, _FAINTEST = 0.55, 0.04
+_PLAIN = 0.2  # a crack that takes this much of the light shows in any photo that is not too noisy
 _FOUND = 0.5  # of its length
 
 

@@ -19,14 +19,12 @@ _BLACK = 0.01
 
 
 def dim_areas(cells: Sequence[np.ndarray]) -> np.ndarray:
-    """(cells, LEVELS): each cell's shares, which add up to 1. `cells` are one module's lit cells."""
+    """(cells, LEVELS): each cell's shares, which add up to 1. `cells` are one module's lit cells, above black."""
     small = np.array([resize(cell, _SIDE, _SIDE) for cell in cells])
-    black = np.percentile(small, 0.2)
     kernel = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_THIN, _THIN))
     light = np.array([cv2.morphologyEx(cell, cv2.MORPH_CLOSE, kernel) for cell in small])[:, _RIM:-_RIM, _RIM:-_RIM]
-    light = light - min(black, 0.2 * np.median(light))
-    light /= _bright_part(light)
-    light /= _design(light)
+    light = light / _bright_part(light)
+    light = light / _design(light)
     return shares_of(light / _bright_part(light))
 
 
