@@ -191,6 +191,4 @@ def _watts(rated: float | None, loss: PowerLoss | None) -> float | None:
 def _obstacle(module: ModuleResult, given: Circumstances) -> str:
     if module.decision:
         return module.reasons[0] if module.decision.label == RETAKE else ""
-    if CRACK in module.unresolved:
-        return "the photo cannot show cracks"
-    return next(iter(given.warnings), "")
+    return next(iter(given.warnings), "the photo cannot show cracks" if CRACK in module.unresolved else "")

@@ -70,12 +70,21 @@ def summarise(cells: list[Cell], power_loss: PowerLoss | None = None, patterns: 
 def grade(
     cells: list[Cell], summary: Summary, warnings: Sequence[str], settings: Settings, patterns: Sequence[Pattern] = ()
 ) -> tuple[Verdict, list[str]]:
-    """The verdict and its reasons. A pattern comes first, and speaks for its cells."""
-    fails = any(_exceeded(settings.fail, cells, summary))
+    """The verdict and its reasons. A pattern speaks for its cells, and comes first unless it is the mildest."""
+    fails = any(_exceeded(settings.fail, cells, summary)) or bool(_too_uneven(settings.fail, summary))
+    limits = settings.fail if fails else settings.review
     named = {(cell.row, cell.col) for pattern in patterns for cell in pattern.cells}
-    exceeded = list(_exceeded(settings.fail if fails else settings.review, cells, summary, named))
-    needs_a_look = exceeded or warnings or any(pattern.name != "chequered" for pattern in patterns)  # that has a limit
-    return "fail" if fails else "review" if needs_a_look else "pass", [*map(reason_for, patterns), *exceeded, *warnings]
+    grave = [reason_for(pattern) for pattern in patterns if pattern.name != "chequered"]
+    mild = [reason_for(pattern) for pattern in patterns if pattern.name == "chequered"]
+    reasons, uneven = [*grave, *_exceeded(limits, cells, summary, named), *warnings], _too_uneven(limits, summary)
+    return "fail" if fails else "review" if reasons or uneven else "pass", [*reasons, *mild, *uneven]
+
+
+def _too_uneven(limits: ReviewLimits, summary: Summary) -> list[str]:
+    spread, limit = summary.brightness_spread or 0, limits.brightness_spread
+    if limit is None or spread <= limit or summary.cells < FEWEST_CELLS:
+        return []
+    return [f"the cells' brightness spreads over {spread:.0%} (limit {limit * 100:g}%)"]
 
 
 def _exceeded(
@@ -94,10 +103,6 @@ def _exceeded(
             if limit is not None and share > limit:
                 digits = 0 if round(share, 2) > max(limit, 0.02) else 1  # no more than is known, or needed
                 yield f"an estimated {share:.{digits}%} of the power {when} (limit {limit * 100:g}%)"
-
-    spread, limit = summary.brightness_spread or 0, limits.brightness_spread
-    if limit is not None and spread > limit and len(cells) >= FEWEST_CELLS:
-        yield f"the cells' brightness spreads over {spread:.0%} (limit {limit * 100:g}%)"
 
     lost, limit = summary.inactive_area_fraction, limits.module_inactive_area
     if is_module and limit is not None and lost > limit:

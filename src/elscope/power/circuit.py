@@ -15,7 +15,7 @@ from elscope.power.wiring import Wiring
 _THERMAL_VOLTAGE = 0.025693  # V, at 25 °C
 _BREAKDOWN_FACTOR, _BREAKDOWN_EXPONENT = 1.04e-4, 3.28  # of Bishop's model, as PVMismatch has them
 _CURRENTS = np.linspace(-0.5, 1.02, 400)  # as shares of the short-circuit current. A weak half takes current in
-_SCATTER = 0.11  # times the root of the loss: half of the 80% interval, on the modules of docs/power.md
+_SCATTER = 0.12  # times the root of the loss: half of the 80% interval, on the modules of docs/power.md
 
 
 def power_loss(areas: np.ndarray, is_dark: np.ndarray, wiring: Wiring, cell: ModuleSettings) -> float:

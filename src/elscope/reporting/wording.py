@@ -6,6 +6,7 @@ from typing import Any
 
 from elscope.inspection.result import PowerLoss
 
+_LEAST_LOSS = 0.0095  # that rounds to 1%
 _ONE_CELL = re.compile(r"(?:the cell in )?row (\d+), column (\d+)")
 _BLOCK = re.compile(r"rows (\d+) to (\d+), columns (\d+) to (\d+)")
 _HINT = re.compile(r"(?:[:,] [^:,]*|\. [^.]*)(?:--layout|--kind|the overlay|`elscope).*|\. refused/.*")
@@ -17,14 +18,19 @@ def percent(share: float) -> str:
 
 def lost(share: float) -> str:
     """A loss is known to a few points, so it has no decimals."""
-    return "under 1%" if share < 0.0095 else f"{share:.0%}"
+    return "under 1%" if share < _LEAST_LOSS else f"{share:.0%}"
 
 
-def loss_with_interval(loss: PowerLoss) -> str:
-    if loss.now < 0.0095:
-        return "not estimated" if loss.not_estimated else lost(loss.now)
-    figure = f"{loss.now:.0%} ({100 * loss.low:.0f} to {loss.high:.0%})" if loss.high > loss.low else lost(loss.now)
-    return f"{figure} or more" if loss.not_estimated else figure
+def visible_loss(loss: PowerLoss) -> str:
+    has_interval = loss.now >= _LEAST_LOSS and loss.high > loss.low
+    return f"{loss.now:.0%} ({100 * loss.low:.0f} to {loss.high:.0%})" if has_interval else lost(loss.now)
+
+
+def whole_loss(loss: PowerLoss) -> str:
+    """For a table, where no sentence can say what is left out."""
+    if not loss.not_estimated:
+        return visible_loss(loss)
+    return "not estimated" if loss.now < _LEAST_LOSS else f"{visible_loss(loss)} or more"
 
 
 def watts(value: float) -> str:
@@ -55,7 +61,8 @@ def for_client(reason: str) -> str:
 FILTERS: dict[str, Callable[..., Any]] = {
     "percent": percent,
     "lost": lost,
-    "loss": loss_with_interval,
+    "loss": whole_loss,
+    "visible_loss": visible_loss,
     "watts": watts,
     "row_letters": row_letters,
     "cell_name": lambda cell: cell_name(cell.row, cell.col),

@@ -8,6 +8,7 @@ from elscope.inspection.result import Failure
 from elscope.reporting.sections import TEMPLATES
 from elscope.serving.info import Info
 
+_ABOUT = "elscope finds defects in electroluminescence images of solar cells and modules."
 _NO_KEY = {"401": "The API key is missing or wrong."}
 _REFUSALS = {
     "400": "The form is damaged, lacks a file, or has a flag that is not true or false.",
@@ -34,11 +35,7 @@ def completed(description: dict[str, Any]) -> dict[str, Any]:
     about = "Each model's id, run, commit, data, scores and terms of use."
     description["paths"]["/info"] = {"get": {"description": about, "responses": responses}}
     description["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-    description["info"] = {
-        "title": "elscope",
-        "description": description["info"]["description"],
-        "version": __version__,
-    }
+    description["info"] = {"title": "elscope", "description": _ABOUT, "version": __version__}
     return description
 
 
