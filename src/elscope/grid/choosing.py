@@ -18,6 +18,7 @@ _FEW_SEEN = 0.6  # of a lattice's lit cells
 _LEAST_SUPPORT = 0.35
 _TINY_CELL = 8  # pixels
 _SETTLE_IT = "settle it with --layout ROWSxCOLS"
+_FEW_GAPS = "the gaps of {} cells show only in part, so the grid may be wrong: check the overlay"
 _MORE_LIGHT = "something else glows in the photo, and no grid was found in it"
 _UNUSUAL = "its layout is unusual, so it may be a piece of a module, or hold cells of a neighbour: check the overlay"
 _MORE_MODULES = "the photo shows other modules too, and only this one was inspected: leave out --layout for all"
@@ -55,9 +56,8 @@ def choose_with_layout(readings: list[Reading], photo: np.ndarray, layout: Layou
             return Grid(fit_to_gaps(main, photo).lattice.corners, (_MORE_MODULES,) if has_more else (), is_partial)
 
     found = readings[0].modules[:1]
-    evenly = [
-        Lattice.within(outline, layout) for outline in (*(module.outline for module in found), lit_outline(photo))
-    ]
+    outlines = [*(module.outline for module in found), lit_outline(photo)]
+    evenly = [Lattice.within(outline, layout) for outline in outlines]
     if not (evenly := [lattice for lattice in evenly if lattice.cell_sides.min() >= _TINY_CELL]):
         raise ImageError(f"the module is too small in this image for {layout} cells")
     fitted, support = max((fit_to_gaps(lattice, photo) for lattice in evenly), key=lambda fit: fit.support)
@@ -93,9 +93,7 @@ def _grid_of(module: Lattice, found: list[Lattice], photo: np.ndarray, of_photo:
     is_seen = lattice.seen > 0
     in_lit_lines = is_seen[is_seen.any(axis=1)][:, is_seen.any(axis=0)]
     if not is_seen.any() or support < _LEAST_SUPPORT * is_seen.mean() or in_lit_lines.mean() < _FEW_SEEN:
-        warnings.append(
-            f"the gaps of {lattice.layout} cells show only in part, so the grid may be wrong: check the overlay"
-        )
+        warnings.append(_FEW_GAPS.format(lattice.layout))
     if not all(lit_sides):
         warnings.append(f"there is light beside the {lattice.layout} cells that were found: {_SETTLE_IT}")
     if not partial and (usual := extent.usual_layout(lattice)):

@@ -1,5 +1,6 @@
 """Fit a lattice to the gaps and edges that the photo shows, all at once, so that no damaged line can pull it away."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _RIM = 0.006  # of a cell: the dark rim that it keeps around it, as in ELPV
 _WIDE_GAP = 0.09  # of a cell: a wider gap belongs to neither neighbour
 _SCATTER, _LEEWAY = 0.008, 0.03  # of a cell: how well a line is measured, and how far it may lie from its even place
 _PLAIN_LINE, _PRICE_OF_SHIFT = 0.25, 0.06  # of the strongest line; in votes for each sample
+_PRICE_OF_LINE = 0.5  # for a shift of its own, against a trust of 1 for each of its measurements
 _CLEAR_OF_CHAMFERS = 0.2  # of a cell
 _FEWEST_BANDS = 4  # in which each line is measured
 _NOISE = 0.004  # of the mean brightness: a weaker response is none
@@ -37,6 +39,11 @@ class _Lines(NamedTuple):
     of_sides: np.ndarray  # for the start and the end of each column, the number of its line
     offsets: Offsets  # band by band, of each line
 
+    @property
+    def members(self) -> np.ndarray:
+        """(offsets, lines): 1 where the offset is of that line."""
+        return np.tile(np.eye(len(self.places)), (len(self.offsets.values) // len(self.places), 1))
+
 
 def fit_to_gaps(lattice: Lattice, photo: np.ndarray) -> GapFit:
     for _ in range(2 if lattice.seen.size <= _FEW_CELLS else 0):
@@ -49,17 +56,14 @@ def _fit(lattice: Lattice, photo: np.ndarray, reach: int) -> GapFit:
     flat = lattice.plane.flatten(photo, xs, ys, outside=None)  # the photo's border is no edge of a cell
     both = _measured(flat, lattice, 0, reach), _measured(flat.T, lattice, 1, reach)
     offsets = Offsets(*map(np.concatenate, zip(*(lines.offsets for lines in both), strict=True)))
-    members = block_diag(
-        *(np.resize(np.eye(len(own.places)), (len(own.offsets.axes), len(own.places))) for own in both)
-    )
-    plane, shifts = lattice.plane.fitted(offsets, members, 0.5, _SCATTER * reach / _REACH)
+    members = block_diag(*(lines.members for lines in both))
+    plane, shifts = lattice.plane.fitted(offsets, members, _PRICE_OF_LINE, _SCATTER * reach / _REACH)
     shifts = shifts.clip(-_LEEWAY, _LEEWAY)
 
     expected = offsets.places + (members @ shifts)[:, None] * np.eye(2)[offsets.axes]
     moved = lattice.plane.to_plane(plane.to_photo(expected)) - offsets.places
-    is_shown = (np.abs(moved[np.arange(len(moved)), offsets.axes] - offsets.values) < 2 * _SCATTER) & (
-        offsets.trust > 0
-    )
+    errors = moved[np.arange(len(moved)), offsets.axes] - offsets.values
+    is_shown = (np.abs(errors) < 2 * _SCATTER) & (offsets.trust > 0)
     is_gap = members @ np.concatenate([lines.kinds == _GAP for lines in both]) > 0
     shares = [is_shown[gaps].mean() for axis in (0, 1) if (gaps := is_gap & (offsets.axes == axis)).any()]
     across, down = (
@@ -73,7 +77,7 @@ def _measured(flat: np.ndarray, lattice: Lattice, axis: int, reach: int) -> _Lin
     """`flat` has the lines of that axis running down. Each is measured beside each cell."""
     columns, rows = lattice.edges[axis], lattice.edges[1 - axis]
     left, top = columns[0, 0] - _MARGIN, rows[0, 0] - _MARGIN
-    shares = np.linspace(_CLEAR_OF_CHAMFERS, 1 - _CLEAR_OF_CHAMFERS, 1 - (-_FEWEST_BANDS // len(rows)))
+    shares = np.linspace(_CLEAR_OF_CHAMFERS, 1 - _CLEAR_OF_CHAMFERS, 1 + math.ceil(_FEWEST_BANDS / len(rows)))
     cuts = rows[:, :1] + np.ptp(rows, axis=1, keepdims=True) * shares
     spans = np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
     in_samples = np.sort((spans - top) * _SAMPLES).astype(int).clip(0, len(flat) - 1)
@@ -89,9 +93,8 @@ def _measured(flat: np.ndarray, lattice: Lattice, axis: int, reach: int) -> _Lin
 
     is_gap, noise = kinds == _GAP, _NOISE * float(bands.mean()) + 1e-9
     typical = [np.percentile(strengths[:, is_gap == kind], 60) if kind in is_gap else 1 for kind in (False, True)]
-    trust = (strengths / np.maximum(np.where(is_gap, typical[1], typical[0]), noise)).clip(0, 1) * (
-        strengths > noise / 4
-    )
+    trust = (strengths / np.maximum(np.where(is_gap, typical[1], typical[0]), noise)).clip(0, 1)
+    trust[strengths < noise / 4] = 0
     points = np.dstack(np.meshgrid(places, spans.mean(axis=1))).reshape(-1, 2)[:, :: -1 if axis else 1]
     return _Lines(places, kinds, of_sides, Offsets(points, np.full(len(points), axis), offsets.ravel(), trust.ravel()))
 

@@ -16,7 +16,7 @@ _ASTRAY = 0.3  # of a cell: a candidate this far from its place or size does not
 _NEAR = 0.2  # of a cell. The next module lies further from where another row would
 _OVERLAP = 0.06  # of the smaller of two lattices
 _SCATTER = 0.04  # of a cell: how well the map places a candidate's middle
-_MANY_LINES, _OUTER_TRUST = 6, 0.3
+_MANY_LINES, _OUTER_TRUST = 6, 0.3  # with that many rows or columns, the outer ones count for so much
 _SHORTEST_HALVED = 8  # cells in a line that may have a middle gap
 
 

@@ -74,9 +74,8 @@ def is_settled(readings: list[Reading], photo: np.ndarray, coming: View) -> bool
         return (best.is_clear and not is_narrow) or (main.seen.size == 1 and is_like_a_crop(photo))
     if not best.is_clear:
         return False
-    is_one_crop = (
-        main.seen.size == 1 and np.prod(main.cell_sides) > 0.7 * photo.size and max(photo.shape) <= CROPPED_CELL
-    )
+    fills_it = main.seen.size == 1 and np.prod(main.cell_sides) > 0.7 * photo.size
+    is_one_crop = fills_it and max(photo.shape) <= CROPPED_CELL
     may_lack_cells = usual_layout(main) or (main.seen.size < MODULE and not is_one_crop)
     if may_lack_cells and largest <= _NEAREST and coming.side > largest:
         return False
@@ -113,10 +112,8 @@ def _is_sure(lattice: Lattice) -> bool:
 
 def _is_clear(lattice: Lattice, view: View) -> bool:
     is_full = lattice.seen.size >= _FULL_SIZE and np.mean(lattice.seen > 0) >= 0.9
-    return bool(
-        lattice.confidence > (_SURE_IF_FULL if is_full else _SURE)
-        and (lattice.cell_sides / view.scale).min() > 1.4 * SMALLEST_CELL
-    )
+    is_well_in_range = (lattice.cell_sides / view.scale).min() > 1.4 * SMALLEST_CELL
+    return bool(is_well_in_range and lattice.confidence > (_SURE_IF_FULL if is_full else _SURE))
 
 
 def _is_a_neighbour(lattice: Lattice, main: Lattice) -> bool:
