@@ -91,7 +91,7 @@ def test_among_numbered_classes_1_is_a_class(imported, table):
         ("file,label\nb.png,good\n,crack", "utf-8", "row 3: the row has values, but no file name"),
         ("file,first,second\nb.png,good,crack", "utf-8", "row 1: the label could be 'first' or 'second'"),
         ("file,label\nb.png,good\nc.png,隐裂", "gb18030", "row 3: the text's encoding is unclear"),
-        ('file,label\nb.png,"good\nc.png,crack\nd.png,crack', "utf-8", "row 4: a quotation mark is left open"),
+        ('file,label\nb.png,"good\nc.png,crack\nd.png,crack', "utf-8", "row 2: a quotation mark is left open"),
     ],
 )
 def test_what_is_ambiguous_is_named_with_file_and_row(table, text, encoding, message):

@@ -55,14 +55,16 @@ def test_only_a_model_that_scores_better_today_wins_and_never_a_smoke_model(chal
     challenge("boastful", backwards=True, claims=0.9999)
     assert "outranks a smoke model" in challenge("smoke", profile="smoke")
     assert champion() == "boastful"
+    to_beat = workspace.read("reports/served.json")["val"]["cell_score"]
     assert "is the new champion" in challenge("modest", claims=0.01)
     assert "champion already" in challenge("modest")
     version = workspace.mlflow.get_model_version_by_alias("elscope-classifier", "champion")
     assert (version.tags["run_name"], version.tags["contest"]) == ("modest", "wins")
     assert float(version.tags["val_score"]) == pytest.approx(
-        workspace.read("reports/served.json")["val"]["cell_score"], abs=0.01
+        workspace.read("reports/served.json")["val"]["cell_score"],
+        abs=0.02,  # which is now of its int8 copy
     )
-    assert float(version.tags["val_score"]) == pytest.approx(1 - float(version.tags["champion_val_score"]), abs=1e-3)
+    assert float(version.tags["champion_val_score"]) == pytest.approx(to_beat, abs=1e-4)
     assert workspace.mlflow.get_model_version_by_alias("elscope-classifier", "previous").tags["run_name"] == "boastful"
     assert "cannot be compared" in challenge("another-question", classes=["burn", "scratch"])
 

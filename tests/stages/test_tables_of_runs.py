@@ -52,7 +52,7 @@ def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_pa
     starter = untrained.root / "starter"
     assert Inspector(starter).inspect(CRACKED).result.models["segmenter"] == "next"
     assert Inspector(starter).model_ids == untrained.served()
-    assert "human_f1_2px_crack" in (starter / "model/MODEL_CARD.md").read_text()
+    assert "| ELPV at 100 px, in modules |" in (starter / "model/MODEL_CARD.md").read_text()
     assert {path.name for path in starter.iterdir()} == {path.name for path in STARTER_FOLDER.iterdir()} - {"dvc.lock"}
     record = pd.read_csv(untrained.root / "reports/studies/few-labels/few-labels.csv")
     assert set(zip(record["method"], record["protocol"], strict=True)) == {

@@ -15,7 +15,7 @@ from elscope.adaptation.ranking import auroc
 from elscope.adaptation.summary import summary_of
 from elscope.batch.findings import BatchRecord
 from elscope.errors import ElscopeError
-from elscope.inference.card import write_card
+from elscope.inference.card import adapted_scores, write_card
 from elscope.inference.champions import INDEX_FILE, STARTER, Champion, Champions, models_folder
 from elscope.inference.drift import DriftModel, drift_features
 from elscope.inference.heads import MEMORY_FILE
@@ -138,7 +138,7 @@ def _write_record(model: Path, name: str, adaptation: Adaptation, false_alarms: 
         metrics={"cross_validation": scores},
     )
     record.write(model / RECORD_FILE)
-    write_card(model, record, spec, summary)
+    write_card(model, record, spec, adapted_scores(summary))
 
 
 def _require_room(out: Path) -> None:

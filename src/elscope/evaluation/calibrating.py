@@ -7,6 +7,7 @@ import numpy as np
 
 from elscope.adaptation.regression import fit_logistic, fit_probe
 from elscope.data.manifest import Manifest
+from elscope.evaluation.masks import tolerated_classes
 from elscope.evaluation.served import Served
 from elscope.grid.crops import Crops
 from elscope.inference.calibration import Calibration, Evidence, area_evidence, log_odds_of, sigmoid
@@ -15,7 +16,7 @@ from elscope.inference.heads import Calibrations, Encoder, Heads
 from elscope.inference.patches import REFERENCE_CELLS, pooled
 from elscope.workspace.params import ClassifierParams, HeadParams
 
-_RIDGE = 1.0  # keeps the fit finite where val is small or separable
+_RIDGE = 8.0  # spreads the weight over evidence that agrees on val, since another camera may upset any one piece
 _UNFITTED = Calibrations(alone=Calibration(), in_module=Calibration())
 
 
@@ -100,7 +101,9 @@ def calibrate(cells: list[tuple[Evidence, bool]], miss_cost: float, good_from: f
     defective = np.array([state for _, state in cells], bool)
     if not 0 < defective.sum() < len(defective):
         return Calibration()
-    _, classes, features = cells[0][0]
+    _, areas, features = cells[0][0]
+    # What another camera's grain and gaps pass for most often would flag its sound cells.
+    classes = [name for name in areas if name not in tolerated_classes(list(areas))]
     table = np.array(
         [
             [seen.logit, *(area_evidence(seen.areas[name]) for name in classes), *map(seen.features.get, features)]
@@ -108,7 +111,9 @@ def calibrate(cells: list[tuple[Evidence, bool]], miss_cost: float, good_from: f
         ]
     )
     least = np.r_[1e-3, np.zeros(len(classes) + len(features))]  # so that the cells are ranked even on a poor val
-    weights, intercept = fit_logistic(table, defective, _RIDGE, least=least)
+    spreads = table.std(axis=0).clip(0.1)
+    weights, intercept = fit_logistic(table / spreads, defective, _RIDGE, least=least)
+    weights /= spreads
     cheapest = cheapest_threshold(defective, sigmoid(table @ weights + intercept), miss_cost)
     return Calibration(
         intercept=intercept,

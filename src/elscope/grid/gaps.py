@@ -57,7 +57,11 @@ def _fit(lattice: Lattice, photo: np.ndarray, reach: int) -> GapFit:
     both = _measured(flat, lattice, 0, reach), _measured(flat.T, lattice, 1, reach)
     offsets = Offsets(*map(np.concatenate, zip(*(lines.offsets for lines in both), strict=True)))
     members = block_diag(*(lines.members for lines in both))
-    plane, shifts = lattice.plane.fitted(offsets, members, _PRICE_OF_LINE, _SCATTER * reach / _REACH)
+    scatter = _SCATTER * reach / _REACH
+    _, shifts = lattice.plane.fitted(offsets, members, _PRICE_OF_LINE, scatter)
+    # What lies further from its even place is the edge of a dead strip, and must not bend the plane.
+    of_true_lines = offsets._replace(trust=offsets.trust * (members @ (np.abs(shifts) <= _LEEWAY)))
+    plane, shifts = lattice.plane.fitted(of_true_lines, members, _PRICE_OF_LINE, scatter)
     shifts = shifts.clip(-_LEEWAY, _LEEWAY)
 
     expected = offsets.places + (members @ shifts)[:, None] * np.eye(2)[offsets.axes]

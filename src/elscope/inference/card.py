@@ -56,8 +56,8 @@ _SMOKE = "**A smoke model only proves that the pipeline runs. Do not inspect wit
 _DETAILS = r"(implanted|silver)_(iou|f1|precision|recall)_|human_(precision|recall|f1(?!_2px))_"
 
 
-def write_card(model: Path, record: RunRecord, spec: ModelSpec, summary: str = "") -> None:
-    """`summary` is what `elscope adapt` has printed."""
+def write_card(model: Path, record: RunRecord, spec: ModelSpec, scores: str = "") -> None:
+    """`scores` is Markdown that takes the place of the record's table."""
     texts = _WITH_HEAD if spec.cell_head else _TEXTS[spec.task]
     commit = f"{record.git_commit} with uncommitted changes" if record.git_dirty else record.git_commit
     facts = {
@@ -81,7 +81,7 @@ It supports an inspector's judgement, and certifies nothing.
 {markdown_table(["", ""], facts.items())}
 ## Scores
 
-{_quoted(summary) if summary else _scores(record, texts.labels)}
+{scores or _scores(record, texts.labels)}
 ## Limits
 
 The data's licence may bind the use of this model. Other cameras, cell designs and currents change
@@ -125,20 +125,21 @@ def _scores(record: RunRecord, labels: str) -> str:
     return "\n".join([*remarks, "", markdown_table(["", *record.metrics], rows)])
 
 
-def _quoted(summary: str) -> str:
-    """As code, so that the user's file names stay text."""
+def adapted_scores(summary: str) -> str:
+    """What `elscope adapt` has printed. As code, so that the user's file names stay text."""
     code = "".join(f"    {line}\n" for line in summary.splitlines())
     return f"{code}\nThe figures hold for cells like those. The model keeps features of the good ones, and no pixels.\n"
 
 
 def _network(record: RunRecord) -> str:
-    if record.start:
-        how = "adapted with no training" if record.method == "adapt" else "fine-tuned"
-        return f"That of {record.start}, {how}"
+    if record.method == "adapt":
+        return f"That of {record.start}, adapted with no training"
     params = record.params[record.task]
     architecture = params.get("architecture", "timm")
     if architecture == "slim_vgg" or "backbone" not in params:
         return f"{params.get('architecture', record.task)}, starting from random weights"
+    if record.start:
+        return f"{architecture} on {params['backbone']['name']}, fine-tuned from {record.start}"
     backbones = filter(None, [params["backbone"], architecture == "fusion" and params["fusion"]["second"]])
     starts = " and ".join(
         f"{backbone['name']} from the weights {params.get('encoder_from') or backbone['weights']}"

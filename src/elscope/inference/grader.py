@@ -17,7 +17,7 @@ from elscope.inference.model import Model
 from elscope.inference.patches import REFERENCE_CELLS, memory_distances, neighbour_distances, of_one_copy, peak, pooled
 from elscope.inference.predictions import CRACK, INACTIVE, Prediction
 
-DIMNESS = "dimness"
+DIMNESS, CRACK_PEAK = "dimness", "crack_peak"
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ class Grader:
             for name, probe in self._probes.items()
             if probe.encoder in summaries
         }
+        if found.crack_peak is not None:
+            features[CRACK_PEAK] = found.crack_peak
         maps = {encoder: memory_distances(patches[encoder], memory) for encoder, memory in self._memories.items()}
         features |= {memory_feature(encoder): peak(distances) for encoder, distances in maps.items()}
         weights = self.calibrations.alone.feature_weights

@@ -17,6 +17,7 @@ CRACK, INACTIVE = "crack", "inactive"  # the two classes that grading knows by n
 BUSBAR = "busbar"
 
 _COARSEST = 32  # encoders halve their input up to five times
+_PEAK_PIXELS = 30  # of every second row and column: about a crack of 40 px
 _STRONGEST_PRIOR = 3.0  # so that a sure classifier neither hides a clear crack nor lets every smudge through
 
 
@@ -31,6 +32,7 @@ class Prediction:
     confidence: np.ndarray = field(default_factory=lambda: np.zeros((1, 1), np.uint8))  # of any defect, up to 255
     features: dict[str, np.ndarray] = field(default_factory=dict)  # where each is, such as the busbars
     patches: np.ndarray | None = None  # the encoder's features, of the upright cell
+    crack_peak: float | None = None  # the mean log-odds of its likeliest crack pixels, however unlikely those are
 
     @property
     def logit(self) -> float:
@@ -80,6 +82,7 @@ def predict(
         cv2.convertScaleAbs(defect, alpha=255),
         dict(zip(spec.features, features > 0.5, strict=True)),
         of_one_copy(others[1], orientation) if len(others) > 1 else None,
+        _peak(np.minimum(by_class[spec.classes.index(CRACK)], defect)) if CRACK in spec.classes else None,
     )
 
 
@@ -110,6 +113,11 @@ def classes_of(found: Prediction, defect_probability: float) -> tuple[dict[str, 
 def disparity_of(autoencoder: Model, cell: np.ndarray, orientation: Orientation | None = None) -> Disparity:
     prepared = prepare(cell, autoencoder.spec.size, orientation)
     return Disparity.between(prepared / np.float32(255), autoencoder(prepared)[0], autoencoder.spec.thresholding)
+
+
+def _peak(probabilities: np.ndarray) -> float:
+    likeliest = np.partition(probabilities[::2, ::2], -_PEAK_PIXELS, axis=None)[-_PEAK_PIXELS:].clip(1e-4, 1 - 1e-3)
+    return float(np.log(likeliest / (1 - likeliest)).mean())
 
 
 def _prior(of_cell: Prediction) -> float:

@@ -25,7 +25,7 @@ def main(params: Params) -> None:
         with explaining_failures():
             _log(connect(), params, records)
         _keep_champions()
-        outcomes = [_NOT_APPLIED]
+        outcomes, marker = [_NOT_APPLIED], _NOT_APPLIED
     else:
         challengers = {name: record for name, record in records.items() if params.runs[name].is_challenger}
         with changing_champions(params) as promoter:
@@ -35,8 +35,9 @@ def main(params: Params) -> None:
                 for task in TASKS
                 for name in _contenders(challengers, task, promoter)
             ]
-    # It lives with the store, so that DVC runs this stage again when the store is new.
-    write_text(paths.STORE_MARKER, "This store mirrors the runs and the champions.\n")
+        marker = "This store mirrors the runs and the champions."
+    # It lives with the store, so DVC runs this stage again when the store is new, or an experiment is applied.
+    write_text(paths.STORE_MARKER, f"{marker}\n")
     print("\n".join(outcomes) or "No run challenges the champions.")
 
 

@@ -1,4 +1,4 @@
-"""Sound cells that no camera has seen, from two busbars to today's half-cut cells with sixteen wires.
+"""Sound cells that no camera has seen, from two busbars to today's half-cut cells with eighteen wires.
 
 Lengths are fractions of the cell's side. Cells are upright: busbars horizontal, fingers vertical.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from elscope.imaging.cell import normalise_exposure
 from elscope.synthetic.designs import dark_rim, without_busbars
 
-_MODERN, _BACK_CONTACT = 0.4, 0.08  # shares of the cells
+_BACK_CONTACT = 0.25  # of the older mono cells
 
 
 class SoundCell(NamedTuple):
@@ -20,27 +20,34 @@ class SoundCell(NamedTuple):
     is_modern: bool
 
 
-def sound_cell(size: int, rng: np.random.Generator) -> SoundCell:
-    is_modern = rng.random() < _MODERN
+def sound_cell(size: int, rng: np.random.Generator, *, is_modern: bool) -> SoundCell:
     is_mono = is_modern or rng.random() < 0.5
     light = _mono_wafer(size, rng) if is_mono else _poly_wafer(size, rng)
     light *= 1 - rng.uniform(0, 0.3) * _field(size, 3, 3, rng)
     light *= 1 - rng.uniform(0, 0.05) * _field(size, int(rng.integers(40, 130)), 2, rng)  # the fingers
     light *= _wires(size, rng) if is_modern else _ribbons(size, rng)
     light *= _outline(size, rng, is_mono=is_mono, is_modern=is_modern)
+    if is_modern and rng.random() < 0.5:  # wires that are soldered better at one end
+        light *= 1 - rng.uniform(0, 0.3) * _field(size, 1, int(rng.integers(2, 6)), rng)
+    if is_modern and rng.random() < 0.2:
+        light *= _smudges(size, rng)
     pixels = normalise_exposure(light)
-    if is_mono and not is_modern and rng.random() < _BACK_CONTACT / (0.5 * (1 - _MODERN)):
+    if is_mono and not is_modern and rng.random() < _BACK_CONTACT:
         pixels, _ = without_busbars(pixels, np.zeros_like(pixels), rng)
     return SoundCell(pixels, is_mono, is_modern)
 
 
-def photographed(cell: np.ndarray, rng: np.random.Generator, *, outdoors: bool) -> np.ndarray:
-    """Through a lens and a sensor. Outdoors there is glare, and the noise is strong and smeared."""
-    light = cv2.GaussianBlur(cell.astype(np.float32), (0, 0), rng.uniform(0.4, 1.5 if outdoors else 1.1))
-    light += rng.uniform(0, 0.6 if outdoors else 0.15) * light.mean()
-    noise = cv2.GaussianBlur(rng.standard_normal(cell.shape, np.float32), (0, 0), rng.uniform(0.3, 1))
-    strength = np.exp(rng.uniform(*np.log((0.01, 0.08) if outdoors else (0.004, 0.025))))
-    return normalise_exposure((light + strength * light.mean() * noise / noise.std()).clip(0))
+def as_half_cut(cell: np.ndarray, mask: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The half with more of the defects, twice in the square, as `Orientation` puts it."""
+    size, half = len(cell), len(cell) // 2
+    if np.count_nonzero(mask[:, half:]) > np.count_nonzero(mask[:, :half]):
+        cell, mask = cell[:, ::-1], mask[:, ::-1]
+    cut = _outline(size, rng, is_mono=True, is_modern=True)[:, half:]
+    if rng.random() < 0.15:  # beside a dim cell, the neighbour's light makes the cut a bright line
+        cut = cut + rng.uniform(0, 0.3) * np.exp(-np.arange(half)[::-1] / rng.uniform(1, 3))
+    in_gap = size // 64  # where no crack can be told from the cell's edge
+    mask = np.pad(mask[:, in_gap : half - in_gap], ((0, 0), (in_gap, in_gap)))
+    return np.tile(cv2.convertScaleAbs(cell[:, :half] * cut), 2), np.tile(mask, 2)
 
 
 def _field(size: int, across: int, down: int, rng: np.random.Generator) -> np.ndarray:
@@ -55,7 +62,7 @@ def _mono_wafer(size: int, rng: np.random.Generator) -> np.ndarray:
     points = np.zeros((size, size), np.float32)
     points[tuple(rng.integers(size, size=(2, rng.integers(0, 10))))] = 1
     points = cv2.GaussianBlur(points, (0, 0), radius := rng.uniform(1, 3)) * 2 * np.pi * radius**2
-    return (1 - rng.uniform(0, 0.35) * clouds) * (1 - rng.uniform(0.1, 0.5) * points.clip(0, 1))
+    return (1 - rng.uniform(0, 0.35) * rng.random() * clouds) * (1 - rng.uniform(0.1, 0.5) * points.clip(0, 1))
 
 
 def _poly_wafer(size: int, rng: np.random.Generator) -> np.ndarray:
@@ -74,6 +81,15 @@ def _poly_wafer(size: int, rng: np.random.Generator) -> np.ndarray:
     return light
 
 
+def _smudges(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Dirt on the glass, and the marks of a factory's grippers: darker patches with no sharp edge."""
+    patches = np.zeros((size, size), np.float32)
+    for _ in range(rng.integers(1, 4)):
+        middle, axes = rng.integers(size, size=2), (rng.uniform(0.02, 0.12, 2) * size).astype(int)
+        cv2.ellipse(patches, middle.tolist(), axes.tolist(), rng.uniform(0, 180), 0, 360, 1, cv2.FILLED)
+    return 1 - rng.uniform(0.05, 0.3) * cv2.GaussianBlur(patches, (0, 0), rng.uniform(0.02, 0.05) * size)
+
+
 def _ribbons(size: int, rng: np.random.Generator) -> np.ndarray:
     count = int(rng.choice([2, 3, 3, 4, 4, 5]))
     shade = _lines(size, count, rng.uniform(0.003, 0.009), rng)
@@ -87,9 +103,9 @@ def _ribbons(size: int, rng: np.random.Generator) -> np.ndarray:
 
 def _wires(size: int, rng: np.random.Generator) -> np.ndarray:
     """Many and faint, with solder pads."""
-    shade = _lines(size, int(rng.integers(5, 17)), rng.uniform(0.003, 0.007), rng)
+    shade = _lines(size, int(rng.integers(5, 19)), rng.uniform(0.003, 0.007), rng)
     pads = cv2.GaussianBlur(shade * _dashes(size, rng), (0, 0), rng.uniform(0.6, 1.5))
-    return (1 - rng.uniform(0.02, 0.15) * shade) * (1 - rng.uniform(0, 0.35) * pads)
+    return (1 - rng.uniform(0.02, 0.15) * shade) * (1 - rng.uniform(0, rng.choice([0.15, 0.45])) * pads)
 
 
 def _lines(size: int, count: int, width: float, rng: np.random.Generator) -> np.ndarray:
@@ -104,9 +120,9 @@ def _dashes(size: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _outline(size: int, rng: np.random.Generator, *, is_mono: bool, is_modern: bool) -> np.ndarray:
-    """The gaps around the cell. A half-cut one stands twice in the square, as `Orientation` puts it."""
-    rim = dark_rim(size, 0.06 if is_modern else 0.2 if is_mono else 0.03, rng)
-    if is_modern and rng.random() < 0.8:
-        rim[:, size // 2 - (half_gap := int(rng.integers(1, 4))) : size // 2 + half_gap] = 1
+    """The gaps around the cell. Those between modern cells are narrow, and may hardly show."""
+    rim = dark_rim(
+        size, 0.06 if is_modern else 0.2 if is_mono else 0.03, rng, rng.choice([0.01, 0.03]) if is_modern else 0.03
+    )
     soft = cv2.GaussianBlur(rim, (0, 0), rng.uniform(2, 10))
-    return (1 - rng.uniform(0.15 if is_modern else 0.5, 0.9) * rim) * (1 - rng.uniform(0, 0.6) * soft)
+    return (1 - rng.uniform(0 if is_modern else 0.5, 0.9) * rim) * (1 - rng.uniform(0, 1 if is_modern else 0.6) * soft)

@@ -71,9 +71,9 @@ def _busbars(size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarra
     return shade.astype(np.float32), distance < max(1.5 * width.max(), 1)
 
 
-def dark_rim(size: int, widest_chamfer: float, rng: np.random.Generator) -> np.ndarray:
+def dark_rim(size: int, widest_chamfer: float, rng: np.random.Generator, widest: float = 0.03) -> np.ndarray:
     """1 on a dark rim with chamfered corners."""
-    left, right, top, bottom = rng.uniform(0, 0.03, 4) * size
+    left, right, top, bottom = rng.uniform(0, widest, 4) * size
     rows, columns = np.ogrid[:size, :size]
     across = np.minimum(columns - left, size - 1 - right - columns)
     down = np.minimum(rows - top, size - 1 - bottom - rows)

@@ -3,6 +3,7 @@
 Lengths are fractions of the cell's side. Cells are upright: busbars horizontal, fingers vertical.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import cv2
@@ -19,30 +20,21 @@ _SUBPIXEL_BITS = 4
 _SMALLEST_SURE_DEFECT = 0.001  # of the cell's area
 
 
-def implant(
-    cell: np.ndarray, is_mono: bool, rng: np.random.Generator, *, faint: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """A prepared cell with a random mix of defects, and their mask.
-
-    `faint` cracks are those of a cell with many wires, which keep both sides of a crack in contact.
-    """
+def implant(cell: np.ndarray, is_mono: bool, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A prepared cell with a random mix of defects, and their mask."""
     canvas = Canvas(cell, is_mono, rng)
-    if faint:
-        canvas.crack_depth, canvas.blur = rng.uniform(0.35, 0.8), rng.uniform(0.9, 2.6) * canvas.size / 256
     shares = {
         canvas.add_crack: 0.36,
         canvas.add_crack_along_busbars: 0.10 if is_mono else 0.30,
         canvas.add_crack_network: 0.16 if is_mono else 0.05,
+        canvas.add_star: 0.06,
         canvas.add_fragment: 0.12,
         canvas.add_shards: 0.14,
         canvas.add_streaked_area: 0.14,
         canvas.add_chip: 0.40 if is_mono else 0.16,
         canvas.add_finger_interruptions: 0.20,
     }
-    weights = np.array(list(shares.values()))
-    for choice in rng.choice(len(shares), rng.integers(1, 5), p=weights / weights.sum()):
-        list(shares)[choice]()
-    return canvas.render()
+    return canvas.with_some(shares, most=4)
 
 
 def label_of(mask: np.ndarray) -> float:
@@ -72,7 +64,15 @@ class Canvas:
         corner = np.diagonal(self.cell)[: self.size // 6] < 0.7 * np.median(self.cell)
         self.chamfer = 2 * int(corner.sum())  # a smaller chip would hide in it
         self.blur = rng.uniform(0.6, 1.5) * self.size / 256
-        self.crack_depth = 1.0  # against that of a cell with few busbars
+        self.crack_depths = 1.5 * self.faintest, 0.6  # the least and the most of the light that a crack takes
+        self.marked_from = np.inf  # of a crack's depth. Without it, the mask is as thin as people draw it
+
+    def with_some(self, shares: dict[Callable[[], None], float], most: int) -> tuple[np.ndarray, np.ndarray]:
+        """The cell and its mask after up to `most` defects, each drawn as often as its share says."""
+        weights = np.array(list(shares.values()))
+        for choice in self.rng.choice(len(shares), self.rng.integers(1, most + 1), p=weights / weights.sum()):
+            list(shares)[choice]()
+        return self.render()
 
     def add_crack(self) -> None:
         """One line from an edge, a busbar or anywhere, which may fork."""
@@ -110,6 +110,15 @@ class Canvas:
             self._draw_inactive(self._fill(cv2.convexHull(forks)[:, 0]))
         for path in paths:
             self._draw_crack(path)
+
+    def add_star(self) -> None:
+        """The rays that a hailstone leaves. They crowd into a dark middle, which is no flaw of the material."""
+        middle, reach = self.rng.uniform(0.1, 0.9, 2) * self.size, self.rng.uniform(0.15, 0.45)
+        down, across = np.ogrid[: self.size, : self.size]
+        distance = np.hypot(across - middle[0], down - middle[1]) / (reach * self.size)
+        self._dim(np.exp(-4 * distance**2).astype(np.float32), self.rng.uniform(0.1, 0.5))
+        for heading in self.rng.uniform(0, 2 * np.pi, self.rng.integers(6, 20)):
+            self._draw_crack(self._walk(middle, heading, reach * self.rng.uniform(0.5, 1.3), bend=0.4))
 
     def add_fragment(self) -> None:
         """A piece inside the cell that cracks have cut off."""
@@ -254,9 +263,11 @@ class Canvas:
         sharp = line.astype(np.float32)
         profile = cv2.GaussianBlur(sharp, (0, 0), self.blur * self.rng.uniform(0.8, 1.3))
         profile = np.minimum(profile / np.median(profile[line > 0.5 * line.max()]), 1.2)
-        depth = self.crack_depth * np.exp(self.rng.uniform(np.log(1.5 * self.faintest), np.log(0.6)))
+        depth = np.exp(self.rng.uniform(*np.log(self.crack_depths)))
         self.light *= 1 - shows * depth * profile * (1 - 0.65 * self._variation(9, 9))
-        self.masks[CRACK] |= cv2.GaussianBlur(sharp, (0, 0), 1.2 * self.size / 256) > 45
+        self.masks[CRACK] |= (cv2.GaussianBlur(sharp, (0, 0), 1.2 * self.size / 256) > 45) | (
+            profile > self.marked_from
+        )
 
     def _dim(self, area: np.ndarray, depth: float) -> None:
         """Darken an area, at times in stripes: each finger that crosses a crack fails by itself."""

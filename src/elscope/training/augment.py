@@ -8,6 +8,7 @@ import albumentations as albu
 import cv2
 import numpy as np
 
+from elscope.synthetic.cameras import Camera
 from elscope.synthetic.designs import vary_design, without_busbars
 
 _OTHER_TECHNOLOGIES = 0.1  # the share of cells that `field` makes back-contact or shingled
@@ -35,11 +36,21 @@ class Augmenter:
         if crop and style in ("cameras", "field"):  # a whole cell must not lose the defect at its edge
             geometry.append(albu.Affine(scale=(0.85, 1.2), rotate=(-2, 2), border_mode=cv2.BORDER_REFLECT_101, p=0.6))
         self.geometry, self.camera = albu.Compose(geometry), albu.Compose(camera)
+        self.tones = albu.Compose([albu.RandomGamma((60, 170), p=0.7)])
 
-    def __call__(self, cell: np.ndarray, mask: np.ndarray | None, rng: np.random.Generator, focus: int = 0) -> Views:
-        """`focus` is the index of a class that the crop is made to hold."""
+    def __call__(
+        self,
+        cell: np.ndarray,
+        mask: np.ndarray | None,
+        rng: np.random.Generator,
+        focus: int = 0,
+        *,
+        tones_only: bool = False,
+    ) -> Views:
+        """`focus` is the index of a class that the crop is made to hold. `tones_only` spares it blur and noise."""
+        camera = self.tones if tones_only else self.camera
         self.geometry.set_random_seed(int(rng.integers(2**31)))
-        self.camera.set_random_seed(int(rng.integers(2**31)))
+        camera.set_random_seed(int(rng.integers(2**31)))
         mask = np.zeros_like(cell) if mask is None else mask
         if self.other_technologies and rng.random() < self.other_technologies:
             cell, mask = without_busbars(cell, mask, rng, self.busbar)
@@ -51,7 +62,7 @@ class Augmenter:
         if focus and (moved["mask"] == focus).any():
             window = self._window_on(moved["mask"] == focus, rng)
         weak = np.ascontiguousarray(moved["image"][window])
-        return Views(weak, self.strong(weak), moved["mask"][window])
+        return Views(weak, camera(image=weak)["image"], moved["mask"][window])
 
     def strong(self, weak: np.ndarray) -> np.ndarray:
         return self.camera(image=weak)["image"]
@@ -106,7 +117,7 @@ def _cameras() -> Style:
 
 
 def _field() -> Style:
-    """As `_cameras`, and as drones and masts see cells: down to 50 pixels, and in motion."""
+    """As `_cameras`, and as drones and masts see cells: down to 50 pixels, in motion, or through glare."""
     geometry, (gamma, contrast, noise, _, jpeg) = _cameras()
     shrunk = {"downscale": cv2.INTER_AREA, "upscale": cv2.INTER_LINEAR}
     focus = [
@@ -116,7 +127,14 @@ def _field() -> Style:
         albu.Downscale((0.2, 0.42), shrunk, p=0.6),
         albu.UnsharpMask((5, 9), (1.0, 2.5), (0.4, 1.0), 0, p=0.4),
     ]
-    return geometry, [gamma, contrast, noise, albu.OneOf(focus, p=0.55), jpeg]
+    indoors = albu.Sequential([noise, albu.OneOf(focus, p=0.55)], p=0.75)
+    return geometry, [gamma, contrast, albu.OneOf([indoors, _Outdoors(p=0.25)], p=1), jpeg]
+
+
+class _Outdoors(albu.ImageOnlyTransform):
+    def apply(self, img: np.ndarray, **params: Any) -> np.ndarray:
+        camera = Camera.outdoors(self.random_generator)
+        return camera._replace(noise=0.6 * camera.noise)(img, self.random_generator)  # real cracks may be faint already
 
 
 def flips() -> list[albu.BasicTransform]:

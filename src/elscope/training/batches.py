@@ -17,6 +17,7 @@ from torch.utils.data import Dataset
 from elscope.data.manifest import Manifest
 from elscope.imaging.cell import Orientation, prepare
 from elscope.imaging.read import read_image, read_mask
+from elscope.synthetic.synthetic_set import OUTDOORS
 from elscope.training.augment import Augmenter
 
 
@@ -26,6 +27,7 @@ class Example(NamedTuple):
     labels: tuple[float, ...] = ()  # of being defective, then of each class; NaN where not known
     is_mono: bool = False
     drawn: tuple[bool, ...] = ()  # for each mask class, whether the mask would show it
+    is_faint: bool = False  # more blur or noise would hide its defects, and its mask would teach the network to guess
     focus: int = 0  # the mask class that a crop is made to hold
     alter: Callable[[np.ndarray, bool, np.random.Generator], np.ndarray] | None = None  # given the cell and is_mono
 
@@ -57,8 +59,8 @@ def examples_of(manifest: Manifest, *, labelled: bool = True) -> list[Example]:
         return list(map(Example, manifest.paths()))
     labels = np.column_stack([manifest.rows["label"], manifest.class_table()]).tolist()
     masks = [manifest.folder / name if name else None for name in manifest.rows["mask"]]
-    is_mono = manifest.rows["wafer"] == "mono"
-    return list(map(Example, manifest.paths(), masks, map(tuple, labels), is_mono, manifest.drawn_classes()))
+    is_mono, is_faint = manifest.rows["wafer"] == "mono", manifest.rows["module"].str.startswith(OUTDOORS)
+    return list(map(Example, manifest.paths(), masks, map(tuple, labels), is_mono, manifest.drawn_classes(), is_faint))
 
 
 def mixture(parts: Sequence[tuple[Sequence[Example], float]]) -> list[Example]:
@@ -94,7 +96,7 @@ class Batches(Dataset[TrainingBatch]):
                 example = pool.examples[_shuffled(len(pool.examples), self.seed, stream, epoch)[index]]
                 cell, mask = _load(example.image, example.mask, self.size)
                 cell = example.alter(cell, example.is_mono, rng) if example.alter else cell
-                views.append(self.augment(cell, mask, rng, example.focus))
+                views.append(self.augment(cell, mask, rng, example.focus, tones_only=example.is_faint))
                 examples.append(example)
         others = [self.augment.strong(view.weak) for view in views] if stream and self.two_strong_views else []
         return ImageBatch(

@@ -53,7 +53,7 @@ def with_cell_head(
     recipe: Recipe, data: RunData, params: SegmenterParams, head: CellHeadParams, fraction: float
 ) -> Recipe:
     cells = data.cells
-    pools = _pools(labelled_cells(cells, fraction, recipe.seed), data.implanted, head)
+    pools = _pools(labelled_cells(cells, fraction, recipe.seed), data, head)
     augment = Augmenter(None, params.other_designs, params.training.augmentation)
     whole = Batches(pools, augment, params.size, recipe.seed)
     segmenter: Any = recipe.network
@@ -65,9 +65,9 @@ def with_cell_head(
     )
 
 
-def _pools(labelled: Manifest, implanted: Manifest, head: CellHeadParams) -> list[Pool]:
+def _pools(labelled: Manifest, data: RunData, head: CellHeadParams) -> list[Pool]:
     """Half of a batch is good cells. The other half is defective ones, some of them made from good ones."""
-    good = labelled.where(labelled.rows["label"] == 0)
+    good, implanted = labelled.where(labelled.rows["label"] == 0), data.implanted
     real = with_unsure_floor(labelled.where(labelled.rows["label"] > 0), head.unsure_floor)
     made = [(examples_of(implants_of(good, implanted)), head.implanted_share)]
     if len(implanted) and not labelled.description.classes:  # where labels name kinds of defect, these are none of them
@@ -75,7 +75,16 @@ def _pools(labelled: Manifest, implanted: Manifest, head: CellHeadParams) -> lis
             made.append(([example._replace(labels=(1.0,), alter=alter) for example in examples_of(good)], share))
     defective = mixture([(examples_of(real), 1 - sum(share for _, share in made)), *made])
     half = head.cells_per_batch // 2 if len(good) else 0
-    return [Pool(examples_of(good), half), Pool(defective, head.cells_per_batch - half)]
+    sound = examples_of(good)
+    if (
+        data.synthetic and half and not labelled.description.classes
+    ):  # else it would overrule the masks on their designs
+        synthetic, share = data.synthetic.split("train"), head.synthetic_share
+        sound, defective = (
+            mixture([(real, 1 - share), (examples_of(synthetic.where(synthetic.rows["label"] == label)), share)])
+            for label, real in enumerate((sound, defective))
+        )
+    return [Pool(sound, half), Pool(defective, head.cells_per_batch - half)]
 
 
 class _MasksOf(nn.Module):

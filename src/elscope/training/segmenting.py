@@ -10,7 +10,7 @@ from torch import Tensor
 
 from elscope.data.fractions import labelled_cells, labelled_subset
 from elscope.data.manifest import IGNORE, Manifest, most_trusted
-from elscope.data.masks import DAMAGE
+from elscope.data.masks import CORROSION, DAMAGE
 from elscope.data.run_data import RunData
 from elscope.errors import ElscopeError
 from elscope.imaging.read import read_mask
@@ -27,6 +27,7 @@ from elscope.workspace.params import PseudoLabelling, SegmenterParams, Segmenter
 
 # Implants are made so that every class is common. In real masks, a rare or small one would never be learnt.
 _ON_CRACK, _ON_OTHER_DEFECT = 0.45, 0.4  # shares of the real crops
+_SOUND_OUTDOORS = 0.25  # of the synthetic crops
 _DAMAGE_COUNTS = 2  # times as much as lesser marks, which are more common and decide no verdict
 _HEAVIEST = 10
 _PLENTY = 1000  # masks
@@ -78,11 +79,11 @@ def _pools(masked: Manifest, labelled: Manifest, synthetic: Manifest | None, tra
     good = _free_of_damage(labelled, masked.description.mask_classes)
     pools = [Pool(good, int(training.good_share * size))] if good else []
     if synthetic is not None:  # without these, the network forgets the designs that the real cells lack
-        pools.append(Pool(_on_defects(synthetic.split("train")), int(training.synthetic_share * size)))
+        pools.append(Pool(_with_sound_ones(synthetic.split("train")), int(training.synthetic_share * size)))
     if real and len(implanted) and training.implanted_share is not None:
         pools.append(Pool(examples_of(implanted), int(training.implanted_share * size)))
     elif len(implanted):
-        real.append(_on_defects(implanted))
+        real.append(_with_sound_ones(implanted))
     if not real:
         raise ElscopeError(f"{masked.description.name} has no training mask: see `data.masks` in params.yaml")
     parts = np.array_split(np.arange(size - sum(pool.per_batch for pool in pools)), len(real))
@@ -106,14 +107,20 @@ def _on_defects(masked: Manifest) -> list[Example]:
     return mixture([(examples, 1 - _ON_CRACK - _ON_OTHER_DEFECT), (cracked, _ON_CRACK), *others])
 
 
+def _with_sound_ones(synthetic: Manifest) -> list[Example]:
+    """If nearly every noisy crop held a crack, the network would find one in any noise."""
+    sound = [example for example in examples_of(synthetic) if example.is_faint and example.labels[0] == 0]
+    return mixture([(_on_defects(synthetic), 1 - _SOUND_OUTDOORS), (sound, _SOUND_OUTDOORS)])
+
+
 def _values_in(mask: Path) -> np.ndarray:
     return np.flatnonzero(np.bincount(read_mask(mask).ravel()))
 
 
 def _free_of_damage(labelled: Manifest, classes: list[str]) -> list[Example]:
-    """A good cell needs no mask to show what is no crack and no inactive area. It may have any lesser mark."""
+    """A good cell needs no mask to show what is no crack, inactive area or corrosion. It may have lesser marks."""
     good = labelled.where((labelled.rows["label"] == 0) & (labelled.rows["mask_origin"] != "human"))
-    drawn = tuple(name in DAMAGE for name in classes)
+    drawn = tuple(name in (*DAMAGE, CORROSION) for name in classes)
     unmasked = examples_of(replace(good, rows=good.rows.assign(mask="")))
     return [example._replace(drawn=drawn) for example in unmasked] if any(drawn) else []
 

@@ -62,6 +62,7 @@ class ImplantParams(Section):
 
 class SyntheticParams(Section):
     cells: Annotated[int, Field(ge=24)] = 1200
+    modern_share: Share = 0.3
     size: Side = 256
     seed: NonNegativeInt = 0
 
@@ -86,20 +87,21 @@ class Training(Section):
 
 
 class CellHeadParams(Section):
-    """The three shares are of the defective half of its cells."""
+    """`synthetic_share` is of all its cells, and the other shares are of the defective half."""
 
     cells_per_batch: Annotated[int, Field(ge=2)] = 4
     weight: PositiveFloat = 0.3
     implanted_share: Annotated[float, Field(ge=0, le=0.3)] = 0.15
     blemished_share: Annotated[float, Field(ge=0, le=0.3)] = 0
     degraded_share: Annotated[float, Field(ge=0, le=0.3)] = 0.1
+    synthetic_share: Annotated[float, Field(ge=0, le=0.5)] = 0
     unsure_floor: Share = 0.6
 
 
 class SegmenterTraining(Training):
     augmentation: Literal["elscope", "cameras", "field"] = "elscope"
     implanted_share: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    synthetic_share: Annotated[float, Field(ge=0, le=0.25)] = 0
+    synthetic_share: Annotated[float, Field(ge=0, le=0.4)] = 0
     good_share: Annotated[float, Field(ge=0, le=0.25)] = 0
     cell_head: CellHeadParams | None = None
     class_weights: bool = True  # for rare classes, while the masks are few

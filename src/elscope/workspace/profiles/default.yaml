@@ -7,6 +7,7 @@ data.masks: auto
 implants.at_least: 600
 implants.size: 256
 synthetic.cells: 1200
+synthetic.modern_share: 0.3
 synthetic.size: 256
 promotion.thorough: true
 heads.cells: 400
@@ -27,6 +28,7 @@ segmenter.size: 256
 segmenter.crop: 96
 segmenter.other_designs: 0.1
 segmenter.dice_weight: 2.0
+segmenter.false_alarms: 0.04
 segmenter.training.steps: 320
 segmenter.training.batch_size: 12
 segmenter.training.optimizer: adamw
@@ -35,6 +37,7 @@ segmenter.training.weight_decay: 0.01
 segmenter.training.warmup: 0.05
 segmenter.training.ema: 0.985
 segmenter.training.augmentation: cameras
+segmenter.training.implanted_share: 0.125
 segmenter.training.synthetic_share: 0.125
 segmenter.training.good_share: 0.125
 segmenter.training.cell_head: {cells_per_batch: 2, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
