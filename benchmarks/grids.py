@@ -6,7 +6,6 @@ python benchmarks/grids.py FOLDER... [--racks FIRST LAST]
 import argparse
 from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -17,27 +16,12 @@ import racks
 from module_photos import corner_error, given_corners, truths, variants
 
 
-class Found(NamedTuple):
-    layout: tuple[int, int]
-    partial: bool
-    warnings: list[str]
-    corners: np.ndarray
-
-
 def modules_in(photo):
+    """The grids alone, which takes a tenth of an inspection's time."""
     try:
-        result = inspector.inspect(photo).result
+        return [grid for grid, _ in inspector.cut(photo, "auto", None, None)[1]]
     except ImageError:
         return []
-    return [
-        Found(
-            (module.rows, module.cols),
-            module.partial,
-            [reason for reason in module.reasons if "--layout" in reason or "check the overlay" in reason],
-            np.reshape([cell.corners for cell in module.cells], (module.rows, module.cols, 4, 2)),
-        )
-        for module in (result, *result.other_modules)
-    ]
 
 
 def outcome(found, truth, layout):

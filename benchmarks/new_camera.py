@@ -22,7 +22,7 @@ from elscope import Inspector, Settings
 from elscope.evaluation.intervals import auroc_of
 
 WIDTH = 150
-TRIALS = [(50, 0), (15, 15)]  # good and defective cells
+TRIALS = [(50, 0), (50, 15)]  # good and defective cells
 
 
 def tiles_in(folder):

@@ -1,12 +1,16 @@
 """The packaged model on real cells, what an earlier release stored, and the base install."""
 
+import hashlib
 import json
+import re
 import shutil
 import sys
 from importlib.metadata import distributions
 
 import numpy as np
+import pandas as pd
 import pytest
+import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -24,6 +28,42 @@ from workspaces import CHECKOUT, Workspace
 def test_the_starter_is_small_and_states_its_terms():
     assert sum(path.stat().st_size for path in STARTER_FOLDER.rglob("*") if path.is_file()) < 12e6
     assert "non-commercial" in (STARTER_FOLDER / "model/MODEL_CARD.md").read_text()
+
+
+def test_the_starters_weights_are_an_output_of_its_lock_file():
+    stages = yaml.safe_load((STARTER_FOLDER / "dvc.lock").read_text())["stages"]
+    outputs = {out["path"]: out["md5"] for out in stages["train@supervised-100pc"]["outs"]}
+    weights = hashlib.md5((STARTER_FOLDER / "weights.safetensors").read_bytes()).hexdigest()
+    assert outputs["runs/supervised-100pc/weights.safetensors"] == weights
+    assert {"train@base", "train@cell-map", "promote"} <= stages.keys()
+
+
+def test_the_readmes_figures_are_those_of_the_shipped_model(inspector):
+    card, results = (path.read_text() for path in (STARTER_FOLDER / "model/MODEL_CARD.md", CHECKOUT / "docs/results.md"))
+    assert inspector.model_ids["segmenter"] in card
+    assert inspector.model_ids["segmenter"] in results
+
+    def figures(text):
+        return re.findall(r"\d+\.\d+|\d+(?=%)", text)
+
+    def row(title):
+        return figures(next(line for line in card.splitlines() if line.startswith(f"| {title} |")))
+
+    section = (CHECKOUT / "README.md").read_text().partition("## How good it is")[2].partition("\n![")[0]
+    elpv, csb, *others = map(figures, section.split("\n- ")[1:])
+    assert elpv == row("ELPV, in modules")
+    assert csb == row("Crack F1 within 2 px")[3:]
+    assert {figure for line in others for figure in line} <= set(figures(results))
+
+
+@pytest.mark.slow
+def test_the_starter_outlines_cracks_in_a_modern_module(inspector, shared_data):
+    labels = pd.read_csv(shared_data / "field/cracks.csv").query("image == 'mast-2.jpg'")
+    listed, plain = ({*zip(rows["row"], rows["col"], strict=True)} for rows in (labels, labels.query("label == 'crack'")))
+    cells = inspector.inspect(shared_data / "field/mast-2.jpg").result.cells
+    cracked = {(cell.row, cell.col) for cell in cells if cell.is_cracked}
+    assert len(cracked & plain) > len(plain) / 2
+    assert len(cracked - listed) < 0.05 * len(cells)
 
 
 @pytest.mark.slow

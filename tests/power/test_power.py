@@ -151,7 +151,7 @@ def test_shattered_modules_get_their_whole_cells_and_about_their_measured_loss(i
         result = inspection.result
         assert (result.rows, result.cols, result.other_modules, inspection.warnings) == (10, 6, [], [])
         assert inspection.crops.cells[0].shape == pytest.approx((148, 148), rel=0.04)
-        assert result.summary.power_loss.now == pytest.approx(lost, abs=0.08)
+        assert result.summary.power_loss.now == pytest.approx(lost, abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from elscope.io.progress import with_progress
 from elscope.io.threads import on_all_cores, overlapped
 from elscope.synthetic.blemishes import with_small_defect
 
-FEWEST_GOOD, FEWEST_DEFECTIVE = 5, 5  # the second for a head of their own. With fewer, implants stand in
+FEWEST_GOOD, FEWEST_DEFECTIVE = 5, 5  # the second for a head of their own
 BASE = "base"  # among the scores: that of the model which is adapted
 _IMPLANTS = 30
 _FOLDS = 5
@@ -87,11 +87,9 @@ def fit(examples: list[Example], models: CellModels, false_alarms: float) -> Ada
             f"adapting needs at least {FEWEST_GOOD} good cells that give light, and has {(~defective).sum()}"
         )
     groups, is_grouped = _groups(examples, defective)
-    hosts = (
-        []
-        if defective.sum() >= FEWEST_DEFECTIVE
-        else np.resize(_spread_out(np.flatnonzero(~defective)), _IMPLANTS).tolist()
-    )
+    # A few real defects alone would weigh the scores by luck, so implanted ones always join them.
+    hosts = np.resize(_spread_out(np.flatnonzero(~defective)), _IMPLANTS).tolist()
+    has_own_head = defective.sum() >= FEWEST_DEFECTIVE
     scored = examples + on_all_cores(lambda pair: _implanted(examples[pair[1]], pair[0], models), enumerate(hosts))
     owners, is_positive = [*range(len(examples)), *hosts], np.array([example.is_defective for example in scored])
 
@@ -104,9 +102,9 @@ def fit(examples: list[Example], models: CellModels, false_alarms: float) -> Ada
             memory.patches,
             memory.held_out_distances(patches, groups, owners),
         )
-        if not hosts:
+        if has_own_head:
             feature = f"{encoder}_own_probe"
-            probes[feature], by_name[feature] = _probe(encoder, patches, defective, ~is_odd, groups)
+            probes[feature], by_name[feature] = _probe(encoder, patches, defective, ~is_odd, groups, owners)
 
     table, of_scored = np.column_stack(list(by_name.values())), groups[owners]
     blend, after = Blend.of(table[~is_positive], table[is_positive], false_alarms), np.zeros(len(scored))
@@ -116,7 +114,7 @@ def fit(examples: list[Example], models: CellModels, false_alarms: float) -> Ada
 
     scores, spreads = blend.scores(table)[: len(examples)], blend.weights * table[~is_positive].std(axis=0)
     is_odd[~defective] |= are_odd(scores[~defective])
-    if not hosts:  # flagged, and more clearly than some of the defective cells
+    if has_own_head:  # flagged, and more clearly than some of the defective cells
         is_odd |= ~defective & (scores > max(blend.cut, np.quantile(scores[defective], 0.25)))
     threshold = models.grader.calibrations.alone.threshold
     return Adaptation(
@@ -154,10 +152,16 @@ def _odd_good_cells(examples: list[Example], groups: np.ndarray, defective: np.n
 
 
 def _probe(
-    encoder: Encoder, patches: list[np.ndarray], defective: np.ndarray, is_used: np.ndarray, groups: np.ndarray
+    encoder: Encoder,
+    patches: list[np.ndarray],
+    defective: np.ndarray,
+    is_used: np.ndarray,
+    groups: np.ndarray,
+    owners: list[int],
 ) -> tuple[Probe, np.ndarray]:
-    """A head on all the cells, and each cell's logit from one that has not seen its group."""
-    features, logits = np.array(list(map(pooled, patches))), np.zeros(len(patches))
+    """A head on the user's cells, and each logit from one that has not seen its owner's group. Implants come last."""
+    with_implants, logits = np.array(list(map(pooled, patches))), np.zeros(len(patches))
+    features = with_implants[: len(defective)]
 
     def fitted(chosen: np.ndarray) -> Probe:
         """Centred on the good cells, since the share of defective ones differs from fold to fold."""
@@ -166,7 +170,7 @@ def _probe(
         return Probe(encoder=encoder, weights=probe.weights, intercept=probe.intercept - centre)
 
     for held_out in _folds(groups, defective, 2 * _FOLDS):
-        logits[held_out] = fitted(is_used & ~held_out)(features[held_out])
+        logits[held_out[owners]] = fitted(is_used & ~held_out)(with_implants[held_out[owners]])
     return fitted(is_used), logits
 
 
