@@ -54,4 +54,8 @@ data, inspector = parser.parse_args().data, Inspector()
 
 print(pd.DataFrame(field_cells(data / "field")).groupby(["camera", "label"])["cracked"].agg(["sum", "count", "mean"]))
 print("Through glare and noise:", list(verdicts_through_glare(sorted(data.glob("modules/lab-*.jpg")))))
-print("Crack area against people's labels: AUROC {:.3f} on {} cells".format(*crack_area_auroc(data / "elpv-defect-types.csv")))
+print(
+    "Crack area against people's labels: AUROC {:.3f} on {} cells".format(
+        *crack_area_auroc(data / "elpv-defect-types.csv")
+    )
+)

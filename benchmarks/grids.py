@@ -8,7 +8,6 @@ from collections import Counter
 from pathlib import Path
 
 import cv2
-import numpy as np
 
 from elscope import ImageError, Inspector
 

@@ -79,4 +79,4 @@ def test_the_service_leaves_the_loopback_only_in_a_bentos_container(monkeypatch)
 def test_doctor_names_the_model_and_the_device(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     main(["doctor"])
-    assert "segmenter starter-2\nInspection: CPU in " in capsys.readouterr().out
+    assert "segmenter starter-3\nInspection: CPU in " in capsys.readouterr().out

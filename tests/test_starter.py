@@ -39,7 +39,9 @@ def test_the_starters_weights_are_an_output_of_its_lock_file():
 
 
 def test_the_readmes_figures_are_those_of_the_shipped_model(inspector):
-    card, results = (path.read_text() for path in (STARTER_FOLDER / "model/MODEL_CARD.md", CHECKOUT / "docs/results.md"))
+    card, results = (
+        path.read_text() for path in (STARTER_FOLDER / "model/MODEL_CARD.md", CHECKOUT / "docs/results.md")
+    )
     assert inspector.model_ids["segmenter"] in card
     assert inspector.model_ids["segmenter"] in results
 
@@ -59,7 +61,9 @@ def test_the_readmes_figures_are_those_of_the_shipped_model(inspector):
 @pytest.mark.slow
 def test_the_starter_outlines_cracks_in_a_modern_module(inspector, shared_data):
     labels = pd.read_csv(shared_data / "field/cracks.csv").query("image == 'mast-2.jpg'")
-    listed, plain = ({*zip(rows["row"], rows["col"], strict=True)} for rows in (labels, labels.query("label == 'crack'")))
+    listed, plain = (
+        {*zip(rows["row"], rows["col"], strict=True)} for rows in (labels, labels.query("label == 'crack'"))
+    )
     cells = inspector.inspect(shared_data / "field/mast-2.jpg").result.cells
     cracked = {(cell.row, cell.col) for cell in cells if cell.is_cracked}
     assert len(cracked & plain) > len(plain) / 2

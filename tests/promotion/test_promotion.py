@@ -121,7 +121,7 @@ from elscope import Inspector
 from elscope.io.packaged import STARTER_FOLDER
 print(Inspector(STARTER_FOLDER).versions)
 """
-    assert "starter-2" in workspace.run("python", "-c", script.format(str(CRACKED)))
+    assert "starter-3" in workspace.run("python", "-c", script.format(str(CRACKED)))
     found = np.load(workspace.root / "found.npz")
     assert found["mask"].shape == (1, *pixels_of(CRACKED).shape)
     assert found["area_fraction"][0] == pytest.approx(

@@ -45,7 +45,7 @@ def test_http_and_the_command_line_give_one_object(service, empty, tmp_path):
     empty.run("elscope", "inspect", CRACKED, "--out", tmp_path)
     result = predict(service, CRACKED.read_bytes(), CRACKED.name).json()
     assert result == json.loads((tmp_path / "results.jsonl").read_text())
-    assert result["models"] == {"classifier": "starter-2", "segmenter": "starter-2"}
+    assert result["models"] == {"classifier": "starter-3", "segmenter": "starter-3"}
     assert result["cells"][0]["corners"] == [[0, 0], [300, 0], [300, 300], [0, 300]]
     assert set(result["cells"][0]["defects"]) == {"crack", "inactive", "finger", "material", "corrosion"}
 
@@ -54,7 +54,7 @@ def test_the_service_says_which_models_answer_and_on_what_terms(service):
     info = service.get("/info").json()
     assert info["model_ids"] == predict(service, GOOD.read_bytes()).json()["model_ids"]
     segmenter = info["models"]["segmenter"]
-    assert (segmenter["run"], segmenter["data"]["name"], len(segmenter["commit"])) == ("starter-2", "elpv+csb", 40)
+    assert (segmenter["run"], segmenter["data"]["name"], len(segmenter["commit"])) == ("starter-3", "elpv+csb", 40)
     assert "non-commercial" in segmenter["terms"]
     assert segmenter["scores"]["test"]["auroc"] > 0.8
 

@@ -105,14 +105,14 @@ def test_a_smoke_run_leaves_the_starter_champion_and_scores_it_as_it_is_served(u
     untrained.set("implants.at_least", 20)
     assert "the starter stays the champion" in untrained.repro_in_one_process()
     served, packaged = (Inspector(folder) for folder in (untrained.root / "models", STARTER_FOLDER))
-    assert served.versions == packaged.versions == {"classifier": "starter-2", "segmenter": "starter-2"}
+    assert served.versions == packaged.versions == {"classifier": "starter-3", "segmenter": "starter-3"}
     assert (served.model_ids, served.champions.drift) == (packaged.model_ids, packaged.champions.drift)
     assert untrained.read("data/cells/dataset.json")["has_starter_masks"]
 
     val = Manifest.read(untrained.root / "data/cells").split("val")
     score = CellVerdicts.of(val, [found.cell for found in Served(packaged).findings(val)]).score()
     assert untrained.read("reports/served.json")["val"]["cell_score"] == pytest.approx(score)
-    assert trainings(untrained)["starter-2"].data.metrics["val_cell_score"] == pytest.approx(score)
+    assert trainings(untrained)["starter-3"].data.metrics["val_cell_score"] == pytest.approx(score)
 
 
 def test_a_failed_gate_stops_training_and_leaves_data_docs(workspace):

@@ -20,6 +20,7 @@ _WIDE_GAP = 0.09  # of a cell: a wider gap belongs to neither neighbour
 _SCATTER, _LEEWAY = 0.008, 0.03  # of a cell: how well a line is measured, and how far it may lie from its even place
 _PLAIN_LINE, _PRICE_OF_SHIFT = 0.25, 0.06  # of the strongest line; in votes for each sample
 _PRICE_OF_LINE = 0.5  # for a shift of its own, against a trust of 1 for each of its measurements
+_SOME_SUPPORT, _GOOD_SUPPORT = 0.4, 0.8
 _CLEAR_OF_CHAMFERS = 0.2  # of a cell
 _FEWEST_BANDS = 4  # in which each line is measured
 _NOISE = 0.004  # of the mean brightness: a weaker response is none
@@ -48,7 +49,12 @@ class _Lines(NamedTuple):
 def fit_to_gaps(lattice: Lattice, photo: np.ndarray) -> GapFit:
     for _ in range(2 if lattice.seen.size <= _FEW_CELLS else 0):
         lattice = _fit(lattice, photo, _FAR_REACH).lattice
-    return _fit(lattice, photo, _REACH)
+    fit = _fit(lattice, photo, _REACH)
+    for _ in range(2):  # gaps that were out of reach come into it once the others fit
+        if not (_SOME_SUPPORT < fit.support < _GOOD_SUPPORT):
+            break
+        fit = max(fit, _fit(fit.lattice, photo, _REACH), key=lambda fit: fit.support)
+    return fit
 
 
 def _fit(lattice: Lattice, photo: np.ndarray, reach: int) -> GapFit:
