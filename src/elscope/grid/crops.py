@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from elscope.grid import Grid
-from elscope.imaging.cell import Orientation, busbar_lean, percentile, resize
+from elscope.imaging.cell import Orientation, busbar_lean, line_darkness, percentile, resize
 from elscope.imaging.quality import gives_no_light
 from elscope.imaging.vignetting import LEAST_PASSED, light_passed
 from elscope.io.threads import on_all_cores
@@ -31,6 +31,11 @@ class Crops:
     def lit(self, dark_below: float = DARK_BELOW) -> list[int]:
         """The numbers of the cells that are not dark."""
         return np.flatnonzero(self.brightness >= dark_below).tolist()
+
+    def busbar_depth(self, sample: list[np.ndarray]) -> float:
+        """The share of the light that a busbar takes in these of its cells."""
+        upright = (resize(cell.T if self.orientation.turned else cell, 2 * _THUMBNAIL, _THUMBNAIL) for cell in sample)
+        return float(np.median([line_darkness(cell).max() / max(percentile(cell, 50), 1e-6) for cell in upright]))
 
 
 def cut_modules(photo: np.ndarray, grids: list[Grid], *, is_flat: bool = False) -> list[Crops]:

@@ -12,9 +12,10 @@ from elscope.grid.crops import Crops
 from elscope.imaging.cell import Orientation, percentile, resize
 from elscope.inference.calibration import Evidence, sigmoid
 from elscope.inference.champions import Champions
-from elscope.inference.grader import Grader, Observation, shows_damage
+from elscope.inference.grader import CRACK_PEAK, Grader, Observation, shows_damage
 from elscope.inference.masks import VISIBLE, area_fractions, line_length
 from elscope.inference.model import Model, ModelSpec
+from elscope.inference.patches import REFERENCE_CELLS
 from elscope.inference.predictions import (
     CRACK,
     INACTIVE,
@@ -25,6 +26,7 @@ from elscope.inference.predictions import (
     predict,
     segment,
 )
+from elscope.inspection.confirmation import FAINT_BUSBARS, Confirmation
 from elscope.inspection.crack_shapes import CrackShape, crack_shape
 from elscope.inspection.result import Cell, Defect
 from elscope.inspection.settings import Settings
@@ -66,6 +68,13 @@ class Examined(NamedTuple):
     crack_shape: CrackShape | None
 
 
+def _confirmed(cell: Examined, confirmation: Confirmation) -> Examined:
+    if not cell.segmentation or confirmation.confirms(cell.observation.evidence):
+        return cell
+    evidence, found = confirmation.without_cracks(cell.observation.evidence, cell.segmentation)
+    return Examined(cell.prediction, found, replace(cell.observation, evidence=evidence), 0.0, None)
+
+
 @dataclass(frozen=True)
 class CellModels:
     champions: Champions
@@ -93,6 +102,9 @@ class CellModels:
         """Dark cells skip the networks: normalising their exposure would only show noise."""
         lit = crops.lit(self.settings.dark_below)
         examined = on_all_cores(lambda index: self.examine(crops.cells[index], crops), lit)
+        if self._cracks_need_confirming(lit, crops):
+            confirmation = Confirmation([cell.observation.evidence for cell in examined])
+            examined = [_confirmed(cell, confirmation) for cell in examined]
         log_odds = self.grader.log_odds([cell.observation for cell in examined], crops.brightness[lit].tolist())
         judged = dict(zip(lit, zip(examined, sigmoid(log_odds).tolist(), strict=True), strict=True))
         outcomes = [
@@ -113,6 +125,13 @@ class CellModels:
         if self.champions.calibration:  # an earlier release fitted that on the segmenter's masks
             observation = Observation(Evidence(of_cell.logit, (found or self._uniform(None)).areas))
         return Examined(of_cell, found, observation, *self._cracks_in(found, pixels.shape))
+
+    def _cracks_need_confirming(self, lit: list[int], crops: Crops) -> bool:
+        """Models of earlier releases, which weigh no crack peak, have not learnt faint cracks."""
+        knows_faint_cracks = CRACK_PEAK in self.grader.calibrations.alone.feature_weights
+        if not (knows_faint_cracks and self.classifier is self.segmenter and len(lit) >= REFERENCE_CELLS):
+            return False
+        return crops.busbar_depth([crops.cells[index] for index in lit[:: len(lit) // 4]]) < FAINT_BUSBARS
 
     def _cell(
         self, index: int, grid: Grid, crops: Crops, examined: Examined | None, probability: float

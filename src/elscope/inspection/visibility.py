@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from elscope.grid.crops import Crops
-from elscope.imaging.cell import line_darkness, percentile, resize
+from elscope.imaging.cell import percentile, resize
 from elscope.inference.predictions import CRACK, predict, segment
 from elscope.inspection.cells import CellModels
 from elscope.inspection.result import Cell
@@ -31,7 +31,7 @@ def is_blind_to_cracks(models: CellModels, cells: list[Cell], crops: Crops) -> b
     if not (sound and CRACK in models.segmenter.spec.classes):
         return False
     sample = sound[:: -(-len(sound) // _CELLS_TRIED)]
-    depth = max(_OF_BUSBARS * median(_busbar_depth(pixels, crops) for pixels in sample), _FAINTEST)
+    depth = max(_OF_BUSBARS * crops.busbar_depth(sample), _FAINTEST)
     if depth >= _PLAIN:
         return False
     line = _standard_crack(sample[0].shape)
@@ -43,11 +43,6 @@ def is_blind_to_cracks(models: CellModels, cells: list[Cell], crops: Crops) -> b
         return float(near[resize(line, *near.shape) > 0.7].mean())
 
     return median(on_all_cores(share_found, sample)) < _FOUND
-
-
-def _busbar_depth(cell: np.ndarray, crops: Crops) -> float:
-    upright = resize(cell.T if crops.orientation.turned else cell, _SIDE, _SIDE // 2)
-    return float(line_darkness(upright).max()) / max(percentile(upright, 50), 1e-6)
 
 
 def _standard_crack(shape: tuple[int, ...]) -> np.ndarray:
