@@ -42,9 +42,10 @@ def obstacle(task: Task, ours: Scoring, theirs: Scoring) -> str:
     new, old = ours.served.models, theirs.served.models
     if task == "classifier":
         known = {*_cell_classes(old.classifier.spec), *old.segmenter.spec.classes}
-        if not ours.verdicts.has_both_states:
-            return "val lacks good cells or defective ones, so the two cannot be compared"
-        return _other_classes(_cell_classes(new.classifier.spec), known)
+        if cause := _other_classes(_cell_classes(new.classifier.spec), known):
+            return cause
+        is_comparable = ours.verdicts.has_both_states
+        return "" if is_comparable else "val lacks good cells or defective ones, so the two cannot be compared"
     if CRACK in old.segmenter.spec.classes and CRACK not in new.segmenter.spec.classes:
         return "it has no class `crack`, so the limits on cracks would no longer apply"
     if _finds_cracks(theirs) and not _finds_cracks(ours):

@@ -50,10 +50,11 @@ def fit_to_gaps(lattice: Lattice, photo: np.ndarray) -> GapFit:
     for _ in range(2 if lattice.seen.size <= _FEW_CELLS else 0):
         lattice = _fit(lattice, photo, _FAR_REACH).lattice
     fit = _fit(lattice, photo, _REACH)
-    for _ in range(2):  # gaps that were out of reach come into it once the others fit
-        if not (_SOME_SUPPORT < fit.support < _GOOD_SUPPORT):
+    for _ in range(2):  # lines that were out of reach come into it once the others fit
+        has_moved = np.abs(fit.lattice.corners - lattice.corners).max() > _LEEWAY * lattice.cell_sides.max()
+        if fit.support < _SOME_SUPPORT or (fit.support > _GOOD_SUPPORT and not has_moved):
             break
-        fit = max(fit, _fit(fit.lattice, photo, _REACH), key=lambda fit: fit.support)
+        lattice, fit = fit.lattice, _fit(fit.lattice, photo, _REACH)
     return fit
 
 

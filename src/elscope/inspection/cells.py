@@ -68,13 +68,6 @@ class Examined(NamedTuple):
     crack_shape: CrackShape | None
 
 
-def _confirmed(cell: Examined, confirmation: Confirmation) -> Examined:
-    if not cell.segmentation or confirmation.confirms(cell.observation.evidence):
-        return cell
-    evidence, found = confirmation.without_cracks(cell.observation.evidence, cell.segmentation)
-    return Examined(cell.prediction, found, replace(cell.observation, evidence=evidence), 0.0, None)
-
-
 @dataclass(frozen=True)
 class CellModels:
     champions: Champions
@@ -102,9 +95,8 @@ class CellModels:
         """Dark cells skip the networks: normalising their exposure would only show noise."""
         lit = crops.lit(self.settings.dark_below)
         examined = on_all_cores(lambda index: self.examine(crops.cells[index], crops), lit)
-        if self._cracks_need_confirming(lit, crops):
-            confirmation = Confirmation([cell.observation.evidence for cell in examined])
-            examined = [_confirmed(cell, confirmation) for cell in examined]
+        if self._needs_confirming(lit, crops):
+            examined = self._confirmed(examined, crops.cells[0].shape)
         log_odds = self.grader.log_odds([cell.observation for cell in examined], crops.brightness[lit].tolist())
         judged = dict(zip(lit, zip(examined, sigmoid(log_odds).tolist(), strict=True), strict=True))
         outcomes = [
@@ -126,12 +118,24 @@ class CellModels:
             observation = Observation(Evidence(of_cell.logit, (found or self._uniform(None)).areas))
         return Examined(of_cell, found, observation, *self._cracks_in(found, pixels.shape))
 
-    def _cracks_need_confirming(self, lit: list[int], crops: Crops) -> bool:
+    def _needs_confirming(self, lit: list[int], crops: Crops) -> bool:
         """Models of earlier releases, which weigh no crack peak, have not learnt faint cracks."""
         knows_faint_cracks = CRACK_PEAK in self.grader.calibrations.alone.feature_weights
         if not (knows_faint_cracks and self.classifier is self.segmenter and len(lit) >= REFERENCE_CELLS):
             return False
         return crops.busbar_depth([crops.cells[index] for index in lit[:: len(lit) // 4]]) < FAINT_BUSBARS
+
+    def _confirmed(self, examined: list[Examined], shape: tuple[int, ...]) -> list[Examined]:
+        masks = [cell.segmentation.mask for cell in examined if cell.segmentation]
+        confirmation = Confirmation([cell.observation.evidence for cell in examined], masks)
+
+        def confirmed(cell: Examined) -> Examined:
+            assert cell.segmentation is not None  # one network does both jobs
+            evidence, found = confirmation.applied_to(cell.observation.evidence, cell.segmentation)
+            observation = replace(cell.observation, evidence=evidence)
+            return Examined(cell.prediction, found, observation, *self._cracks_in(found, shape))
+
+        return on_all_cores(confirmed, examined)
 
     def _cell(
         self, index: int, grid: Grid, crops: Crops, examined: Examined | None, probability: float

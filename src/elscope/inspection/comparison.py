@@ -22,6 +22,7 @@ from elscope.io.threads import on_all_cores
 Kind = Literal["new crack", "grown crack", "new inactive area", "darkening"]
 
 _SHORTEST = 0.1  # of a cell's side: less new crack than that is not reported
+_ABOVE_NOISE = 1.6  # how many times as deep a new crack is as the lines that its cell's noise and grain make
 _DEEPER = 2.0, 0.02  # a new crack's line is that many times as deep as what was there, and by that share of the light
 _SLACK = 7  # pixels within which two lines are the same
 _DIMMED = 0.7  # of its earlier light: an area or a cell with less has changed
@@ -127,7 +128,8 @@ def _changes(earlier: Cells, later: Cells, tone: _Tone) -> Iterator[tuple[Kind, 
         is_new = (later.cracks > 0) & ~old & inside & (now > _DEEPER[0] * was) & (now > was + _DEEPER[1])
         _, parts = cv2.connectedComponents(cracks.view(np.uint8))
         for part in np.unique(parts[is_new]):
-            if line_length(is_new & (parts == part)) > _SHORTEST * SIDE:
+            is_deep = np.median(now[(later.cracks > 0) & (parts == part)]) > _ABOVE_NOISE * np.median(now)
+            if is_deep and line_length(is_new & (parts == part)) > _SHORTEST * SIDE:
                 yield "grown crack" if (old & (parts == part)).any() else "new crack", is_new & (parts == part)
                 break
 
