@@ -28,7 +28,7 @@ def test_a_few_cells_get_the_answers_of_inspect(inspector, module):
 
 
 def test_a_modules_cells_get_the_answers_of_its_photo(inspector, module):
-    photo = np.hstack([read_image(path) for path in module.paths()])
+    photo = np.pad(np.hstack([read_image(path) for path in module.paths()]), (0, 60))  # which shows its black level
     corners = 300 * (np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) + np.arange(len(module))[:, None, None] * [1, 0])
     grid = Grid(corners[None].astype(float))
     in_photo = [

@@ -32,6 +32,6 @@ def test_thresholds_hold_false_alarms_to_their_budget(predicted):
     all_good = replace(cells, rows=cells.rows.assign(label=0.0))
     shown = [
         np.mean([segment(cell, choose_thresholds(found, all_good, budget)).areas["crack"] > VISIBLE for cell in found])
-        for budget in (0, 0.1, 1)
+        for budget in (0, 0.15, 1)
     ]
-    assert 0 == shown[0] < shown[1] <= 0.1 < shown[2]
+    assert 0 == shown[0] < shown[1] <= 0.15 < shown[2]

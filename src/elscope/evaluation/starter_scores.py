@@ -76,7 +76,8 @@ def _verdict_rows(test: Scoring, thorough: Served | None) -> Iterator[list[str]]
     with _altered(elpv, _shrunk_to(100)) as small:
         yield _verdict_row("ELPV at 100 px, in modules", served, small)
         yield _verdict_row("ELPV at 100 px, alone", served, small, alone=True)
-    yield _verdict_row("CSB, alone", served, test.cells.where(~is_elpv), alone=True)
+    if len(csb := test.cells.where(~is_elpv).surely_labelled()):
+        yield _verdict_row("CSB, alone", served, csb, alone=True)
 
 
 def _verdict_row(title: str, served: Served, cells: Manifest, *, alone: bool = False) -> list[str]:

@@ -51,7 +51,7 @@ def _score(model: Path, record: RunRecord, data: RunData) -> None:
     record.intervals = {"val": val.intervals(), "test": test.intervals()}
     record.write(model / RECORD_FILE)
     thorough = Served(Inspector(model.parent, Settings(thorough=True))) if spec.heads and spec.heads.thorough else None
-    has_csb = test.origin == "human"
+    has_csb = val.origin == test.origin == "human"
     write_card(model, record, spec, starter_scores(val, test, thorough) if has_csb else "")
 
 
