@@ -101,7 +101,7 @@ def with_dead_parts(modules: list[Lattice], photo: np.ndarray) -> list[Lattice]:
         grown = (piece.grown(axis, before, count - before) for before in befores if missing.min() == count % 2 == 0)
         options += [known for known in grown if _has_dead_rows(known, axis, photo)]
     # A neighbour's edge could claim the same dark rows, so they go to the module that has most lit cells with them.
-    for option in sorted(options, key=lambda known: -sum(piece.seen.size for piece in pieces if known.covers(piece))):
+    for option in sorted(options, key=lambda known: -sum(_cells_in_step(piece, known) for piece in pieces)):
         if not any(map(option.overlaps, done)):
             done.append(option)
     return done + [piece for piece in pieces if not any(known.covers(piece) for known in done)]
@@ -124,6 +124,15 @@ def is_odd_one_out(layout: tuple[int, int], layouts: list[tuple[int, int]]) -> b
     """Among full-size modules, a layout that nobody makes is probably a piece of one, or has a neighbour's row."""
     is_unusual = max(rows * cols for rows, cols in layouts) >= FULL_SIZE and not is_made(layout)
     return is_unusual and len(layouts) > 1 and layouts.count(layout) == 1
+
+
+def _cells_in_step(piece: Lattice, module: Lattice) -> float:
+    """How many of the piece's cells the module explains. Beyond a frame they are out of step, and count for less."""
+    if not module.covers(piece):
+        return 0
+    middles = module.plane.to_plane(piece.corners).mean(axis=2).reshape(-1, 2)
+    offsets = (np.abs(middles[:, axis, None] - module.edges[axis].mean(axis=1)).min(axis=1) for axis in (0, 1))
+    return float(np.sum(1 - np.maximum(*offsets)))
 
 
 def _has_dead_rows(lattice: Lattice, axis: int, photo: np.ndarray) -> bool:
