@@ -51,9 +51,6 @@ class Pvs3:
             return Supervised(self.labelled_loss)(student, teacher, batch, progress)
 
         targets = _predictions(teacher, unlabelled.weak, mirrored=params.mirrored_teacher)
-        if self.crack:  # each crack that the teacher misses would teach the student to miss more
-            targets[:, self.crack] *= params.crack_odds
-            targets /= targets.sum(dim=1, keepdim=True)
         chosen = most_instructive(targets, params.candidates, self.crack)
         mixed, targets = cutmix(unlabelled.strong[chosen], targets[chosen], params.cutmix)
         of_labelled, logits = _student_passes(student, labelled.strong, mixed, apart=params.own_pass)

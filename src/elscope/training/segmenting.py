@@ -50,7 +50,7 @@ def segmenter_recipe(
         return mask_loss(logits, images.masks, params.dice_weight, IGNORE, class_weights, images.drawn, crack)
 
     withheld = examples_of(masked.where(~kept & (rows["mask_origin"] != "implanted")), labelled=False)
-    crops = training.batch_size * (semi.candidates if semi else 1)
+    crops = semi.candidates * max(2, round(semi.unlabelled_ratio * training.batch_size)) if semi else 0
     of_withheld = crops // 2 if withheld else 0
     unlabelled = [Pool(examples_of(cells, labelled=False), crops - of_withheld), Pool(withheld, of_withheld)]
     busbar = classes.index(BUSBAR) + 1 if BUSBAR in masked.description.features else 0

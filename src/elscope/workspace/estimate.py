@@ -5,7 +5,7 @@ from elscope.workspace.params import TASKS, Params, RunParams
 # On two recent cores in float32.
 _SECONDS_PER_MEGAPIXEL = 1.5  # that the student learns from
 _SECONDS_PER_RUN, _SECONDS_PER_PIPELINE = 45, 210  # to export and score; to prepare the data and promote
-_UNLABELLED_COST = {"pvs3": 2, "unimatch": 3.5}  # in batches of labelled crops
+_UNLABELLED_COST = {"pvs3": 2.7, "unimatch": 3.5}  # of one crop, in labelled crops
 _HEAD_COST = 0.6  # of a pixel that passes the decoder too
 _TIMED = {("SlimUnet", "tu-efficientnet_lite0"), ("timm", "efficientnet_lite0")}
 
@@ -31,7 +31,8 @@ def _pixels(run: RunParams, own: Params) -> float:
     training, head = own.segmenter.training, own.segmenter.training.cell_head
     pixels = float(training.batch_size * own.segmenter.crop**2)
     if run.method in _UNLABELLED_COST:
-        pixels *= 1 + (1 - getattr(own.methods, run.method).labels_only) * _UNLABELLED_COST[run.method]
+        semi = getattr(own.methods, run.method)
+        pixels *= 1 + (1 - semi.labels_only) * semi.unlabelled_ratio * _UNLABELLED_COST[run.method]
     if head:
         pixels += _HEAD_COST * head.cells_per_batch * own.segmenter.size**2
     return training.steps * pixels

@@ -218,6 +218,7 @@ class PseudoLabelling(Consistency):
     """What the methods for masks share. The defaults are the papers' forms."""
 
     cutmix: Share
+    unlabelled_ratio: PositiveFloat = 1  # unlabelled crops that the student learns from, for each labelled one
     candidates: Annotated[int, Field(ge=1, le=8)] = 1  # crops that the teacher looks at for each that is used
     defect_threshold: Share | None = None  # for pseudo-labels other than the background, in place of the method's own
     dice_weight: NonNegativeFloat = 0
@@ -227,7 +228,6 @@ class Pvs3Params(PseudoLabelling):
     positive_threshold: Share
     negative_threshold: Share
     mirrored_teacher: bool
-    crack_odds: PositiveFloat = 1
     consistency: Literal["semice", "mse"] = "semice"
 
 

@@ -40,17 +40,18 @@ segmenter.training.augmentation: cameras
 segmenter.training.implanted_share: 0.125
 segmenter.training.synthetic_share: 0.125
 segmenter.training.good_share: 0.125
+segmenter.training.masks_by: cell
 segmenter.training.cell_head: {cells_per_batch: 2, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
 methods.pvs3.weight: 0.5
 methods.pvs3.positive_threshold: 0.9
 methods.pvs3.defect_threshold: 0.5
 methods.pvs3.negative_threshold: 0.05
-methods.pvs3.candidates: 2
+methods.pvs3.unlabelled_ratio: 0.5
+methods.pvs3.candidates: 3
 methods.pvs3.own_pass: true
 methods.pvs3.dice_weight: 2.0
 methods.pvs3.mirrored_teacher: true
 methods.pvs3.labels_only: 0.5
-methods.pvs3.crack_odds: 3.0
 classifier.backbone.name: efficientnet_lite0
 classifier.backbone.frozen_convolutions: 9
 classifier.backbone.frozen_depthwise: true

@@ -28,11 +28,11 @@ methods.pvs3.weight: 1.5
 methods.pvs3.positive_threshold: 0.6
 methods.pvs3.defect_threshold: null
 methods.pvs3.negative_threshold: 0.2
+methods.pvs3.unlabelled_ratio: 1.0
 methods.pvs3.candidates: 1
 methods.pvs3.own_pass: false
 methods.pvs3.dice_weight: 0.0
 methods.pvs3.mirrored_teacher: false
-methods.pvs3.crack_odds: 1.0
 methods.pvs3.labels_only: 0.1
 classifier.backbone.name: efficientnet_b1
 classifier.backbone.frozen_convolutions: 0
