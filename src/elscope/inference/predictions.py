@@ -14,7 +14,7 @@ from elscope.inference.model import Model, ModelSpec
 from elscope.inference.patches import of_one_copy
 
 CRACK, INACTIVE = "crack", "inactive"  # the two classes that grading knows by name
-BUSBAR = "busbar"
+MATERIAL, CORROSION, BUSBAR = "material", "corrosion", "busbar"
 
 _COARSEST = 32  # encoders halve their input up to five times
 _PEAK_PIXELS = 30  # of every second row and column: about a crack of 40 px

@@ -27,6 +27,7 @@ from elscope.inference.predictions import (
     segment,
 )
 from elscope.inspection.confirmation import FAINT_BUSBARS, Confirmation
+from elscope.inspection.grain import with_grain_as_material
 from elscope.inspection.crack_shapes import CrackShape, crack_shape
 from elscope.inspection.result import Cell, Defect
 from elscope.inspection.settings import Settings
@@ -116,6 +117,7 @@ class CellModels:
                 found = segment(of_pixels, thresholds, of_cell if thresholds else None)
         if self.champions.calibration:  # an earlier release fitted that on the segmenter's masks
             observation = Observation(Evidence(of_cell.logit, (found or self._uniform(None)).areas))
+        found = found and with_grain_as_material(found)
         return Examined(of_cell, found, observation, *self._cracks_in(found, pixels.shape))
 
     def _needs_confirming(self, lit: list[int], crops: Crops) -> bool:
