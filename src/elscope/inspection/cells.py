@@ -27,8 +27,8 @@ from elscope.inference.predictions import (
     segment,
 )
 from elscope.inspection.confirmation import FAINT_BUSBARS, Confirmation
-from elscope.inspection.grain import with_grain_as_material
 from elscope.inspection.crack_shapes import CrackShape, crack_shape
+from elscope.inspection.grain import with_grain_as_material
 from elscope.inspection.result import Cell, Defect
 from elscope.inspection.settings import Settings
 from elscope.io.threads import on_all_cores
