@@ -117,13 +117,17 @@ class CellModels:
                 found = segment(of_pixels, thresholds, of_cell if thresholds else None)
         if self.champions.calibration:  # an earlier release fitted that on the segmenter's masks
             observation = Observation(Evidence(of_cell.logit, (found or self._uniform(None)).areas))
-        found = found and with_grain_as_material(found)
+        if found and self._is_corrected:
+            found = with_grain_as_material(found)
         return Examined(of_cell, found, observation, *self._cracks_in(found, pixels.shape))
 
+    @property
+    def _is_corrected(self) -> bool:
+        """Whether masks are corrected. Models of earlier releases, which weigh no crack peak, keep their answers."""
+        return self.classifier is self.segmenter and CRACK_PEAK in self.grader.calibrations.alone.feature_weights
+
     def _needs_confirming(self, lit: list[int], crops: Crops) -> bool:
-        """Models of earlier releases, which weigh no crack peak, have not learnt faint cracks."""
-        knows_faint_cracks = CRACK_PEAK in self.grader.calibrations.alone.feature_weights
-        if not (knows_faint_cracks and self.classifier is self.segmenter and len(lit) >= REFERENCE_CELLS):
+        if not self._is_corrected or len(lit) < REFERENCE_CELLS:
             return False
         return crops.busbar_depth([crops.cells[index] for index in lit[:: len(lit) // 4]]) < FAINT_BUSBARS
 
