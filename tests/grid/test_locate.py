@@ -14,6 +14,7 @@ from elscope.grid.crops import cut_cells
 from elscope.grid.locate import locate_cells, locate_modules
 from elscope.grid.lone_cell import cell_outline
 from elscope.grid.module_plane import ModulePlane, Offsets
+from elscope.grid.strips import is_one_strip
 from elscope.imaging.read import read_image
 
 from module_photos import corner_error, given_corners, layouts, seen_from
@@ -107,6 +108,19 @@ def test_a_cell_on_a_tray_gets_its_own_corners(margin, degrees):
     corners = cv2.transform(margin + 700.0 * np.array([[[0, 0], [1, 0], [1, 1], [0, 1]]]), turn)
     grid = locate_cells(cv2.warpAffine(photo, turn, photo.shape, borderValue=0.1))
     assert np.abs(grid.corners[0] - corners).max() < 7
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_the_busbars_of_a_narrow_cut_cell_are_no_gaps(turns):
+    cell = np.random.default_rng(0).normal(0.6, 0.02, (600, 150)).astype(np.float32)
+    cell[np.abs(np.arange(600) % 66 - 35) < 2] *= 0.7
+    assert locate_cells(np.rot90(cell, turns).copy()).layout == (1, 1)
+
+
+def test_a_string_of_cells_is_no_cut_cell():
+    photo, _ = drawn_module(1, 6, margin=0)
+    assert not is_one_strip(photo)
+    assert not is_one_strip(photo[:, 45:-45])  # which leaves half a pitch at each end
 
 
 def test_a_dead_strip_is_not_cut_away_as_margin():

@@ -13,7 +13,7 @@ from elscope.grid.fitting import fit
 from elscope.grid.layout import MOST_IN_MODULE, MOST_IN_PHOTO, Grid, Layout
 from elscope.grid.lone_cell import CROPPED_CELL, is_like_a_crop, is_plainly_a_cell
 from elscope.grid.scoring import CLEAR_MODULE, Reading, is_settled, score
-from elscope.grid.strips import strip_grid
+from elscope.grid.strips import is_one_strip, strip_grid
 from elscope.imaging.cell import percentile
 
 Kind = Literal["auto", "cell", "module"]
@@ -50,7 +50,7 @@ def locate_modules(image: np.ndarray, kind: Kind = "auto", layout: Layout | None
         raise ImageError(f"the layout {layout} has more cells than the limit of {MOST_IN_MODULE} for a module")
     if (strips := strip_grid(image)) and layout in (None, strips.layout):
         return [strips]
-    if kind == "auto" and not layout and is_plainly_a_cell(image):
+    if kind == "auto" and not layout and (is_plainly_a_cell(image) or is_one_strip(image)):
         return [Grid.of_whole(image)]
 
     shrink = 2 ** max(0, int(np.log2(max(image.shape) / _WORKING_SIDE)))

@@ -1,4 +1,4 @@
-"""A few narrow cut cells side by side that fill the picture, as a production line's camera takes them."""
+"""Narrow cut cells that fill the picture, alone or a few side by side, as a production line's camera takes them."""
 
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ _COUNTS = range(3, 7)
 _SHAPES = 1.7, 6.5  # a strip's length against its width
 _ASIDE = 0.02  # of the picture: how far a gap may lie from its even place
 _FEWEST_BUSBARS = 4
+_RIM, _END = 0.15, 0.04  # of its width and its length, in which a cropped strip may show the gap to the next
 
 
 def strip_grid(image: np.ndarray) -> Grid | None:
@@ -38,13 +39,32 @@ def strip_grid(image: np.ndarray) -> Grid | None:
     return None
 
 
-def _lines(view: np.ndarray, percent: int) -> np.ndarray:
-    """The places, from 0 to 1, of the dark lines that run down at least all but that percentage of the picture."""
+def is_one_strip(image: np.ndarray) -> bool:
+    """Busbars cross it and leave a lit part at each end. A string of cells would have its ribbons along it."""
+    if not _SHAPES[0] < max(image.shape) / min(image.shape) < _SHAPES[1]:
+        return False
+    stride = max(1, min(image.shape) // _SIDE)
+    small = resize(image[::stride, ::stride], _SIDE, _SIDE)
+    upright, lying = (small, small.T.copy()) if image.shape[0] > image.shape[1] else (small.T.copy(), small)
+    across, along = _lines(lying, 50), _lines(cv2.blur(upright, (1, 31)), 30, least=0.06)
+    across, along = across[np.abs(across - 0.5) < 0.5 - _END], along[np.abs(along - 0.5) < 0.5 - _RIM]
+    if len(along) or not _are_busbars(across):
+        return False
+    ends = upright[: round(across[0] * _SIDE)], upright[round(across[-1] * _SIDE) :]
+    is_lit = all(np.median(end) > 0.4 * np.median(upright) for end in ends)
+    return is_lit and max(across[0], 1 - across[-1]) < 0.8 * float(np.median(np.diff(across)))
+
+
+def _lines(view: np.ndarray, percent: int, least: float = 0.005) -> np.ndarray:
+    """The places, from 0 to 1, of the dark lines that run down at least all but that percentage of the picture.
+
+    `least` is the depth that a line needs, as a share of the picture's light.
+    """
     depth = cv2.morphologyEx(view, cv2.MORPH_BLACKHAT, np.ones((1, 15), np.uint8))
     profile = np.percentile(cv2.dilate(depth, np.ones((1, 3), np.uint8))[::4], percent, axis=0)
     profile -= np.median(profile)
     profile[: _SIDE // 40] = profile[-_SIDE // 40 :] = 0
-    is_line = profile > max(0.25 * profile.max(), 0.005 * view.mean())
+    is_line = profile > max(0.25 * profile.max(), least * view.mean())
     ends = np.flatnonzero(np.diff(is_line, prepend=False, append=False)).reshape(-1, 2)
     return ends.mean(axis=1) / _SIDE
 
