@@ -44,11 +44,10 @@ def _study(params: Params, study: str, folder: Path) -> None:
     for name, run in ((name, run) for name, run in params.runs.items() if run.study == study):
         record, method = RunRecord.of(params.folder_of(name) / "model"), method_of(name)
         titles.setdefault(method, run.title or method)
-        cost = {"seconds": round(record.seconds), "labelled_cells": record.labelled_images if run.fraction else 0}
         for split, scores in record.metrics.items():
             row = {"method": method, "fraction": run.fraction, "seed": run.seed, "protocol": run.split, "split": split}
             figures = {column: scores.get(score) for column, score in SCORES[run.task].items()}
-            rows.append(row | cost | figures)
+            rows.append(row | {"seconds": round(record.seconds)} | figures)
     if not rows:
         raise ElscopeError(f"params.yaml: no run belongs to the study {study}")
     runs = pd.DataFrame(rows)

@@ -5,7 +5,7 @@ from elscope.workspace.params import TASKS, Params, RunParams
 # On two recent cores in float32.
 _SECONDS_PER_MEGAPIXEL = 1.5  # that the student learns from
 _SECONDS_PER_RUN, _SECONDS_PER_PIPELINE = 45, 210  # to export and score; to prepare the data and promote
-_UNLABELLED_COST = {"pvs3": 2.7, "unimatch": 3.5}  # of one crop, in labelled crops
+_UNLABELLED_COST = {"pvs3": 2.4, "unimatch": 3.5}  # of one crop, in labelled crops
 _HEAD_COST = 0.6  # of a pixel that passes the decoder too
 _TIMED = {("SlimUnet", "tu-efficientnet_lite0"), ("timm", "efficientnet_lite0")}
 

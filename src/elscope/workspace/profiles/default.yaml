@@ -12,11 +12,11 @@ synthetic.size: 256
 promotion.thorough: true
 heads.cells: 400
 runs:
-  base: {start: backbone, fraction: 0, set: {segmenter.training.steps: 650, segmenter.training.cell_head: null, segmenter.false_alarms: 0.2}}
+  base: {start: backbone, fraction: 0, set: {segmenter.training.steps: 650, segmenter.training.cell_head: null, segmenter.false_alarms: 1.0}}
   supervised-5pc: {start: base, method: supervised, fraction: 0.05}
   pvs3-5pc: {start: base, method: pvs3, fraction: 0.05}
-  supervised-100pc: {start: base, method: supervised, fraction: 1.0}
-  pvs3-100pc: {start: base, method: pvs3, fraction: 1.0}
+  supervised-100pc: {start: base, method: supervised, fraction: 1.0, set: {segmenter.training.steps: 480}}
+  pvs3-100pc: {start: base, method: pvs3, fraction: 1.0, set: {segmenter.training.steps: 480}}
   classifier-supervised-20pc: {start: backbone, task: classifier, fraction: 0.2}
   classifier-supervised-100pc: {start: backbone, task: classifier, fraction: 1.0}
 studies: {}
@@ -32,7 +32,7 @@ segmenter.false_alarms: 0.04
 segmenter.training.steps: 320
 segmenter.training.batch_size: 12
 segmenter.training.optimizer: adamw
-segmenter.training.learning_rate: 0.002
+segmenter.training.learning_rate: 0.003
 segmenter.training.weight_decay: 0.01
 segmenter.training.warmup: 0.05
 segmenter.training.ema: 0.985
@@ -40,14 +40,13 @@ segmenter.training.augmentation: cameras
 segmenter.training.implanted_share: 0.125
 segmenter.training.synthetic_share: 0.125
 segmenter.training.good_share: 0.125
-segmenter.training.masks_by: cell
 segmenter.training.cell_head: {cells_per_batch: 2, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
-methods.pvs3.weight: 0.5
+methods.pvs3.weight: 0.3
 methods.pvs3.positive_threshold: 0.9
-methods.pvs3.defect_threshold: 0.5
+methods.pvs3.defect_threshold: 0.7
 methods.pvs3.negative_threshold: 0.05
 methods.pvs3.unlabelled_ratio: 0.5
-methods.pvs3.candidates: 3
+methods.pvs3.candidates: 2
 methods.pvs3.own_pass: true
 methods.pvs3.dice_weight: 2.0
 methods.pvs3.mirrored_teacher: true

@@ -11,6 +11,7 @@ segmenter.training.batch_size: 16
 segmenter.training.implanted_share: 0.0625
 segmenter.training.synthetic_share: 0.3125
 segmenter.training.cell_head: {cells_per_batch: 4, weight: 0.4, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, synthetic_share: 0.3, unsure_floor: 0.6}
+segmenter.training.learning_rate: 0.002
 segmenter.training.warmup: 0.03
 segmenter.training.ema: 0.997
 segmenter.training.augmentation: field

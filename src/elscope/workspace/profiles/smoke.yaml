@@ -13,6 +13,7 @@ runs:
 segmenter.size: 128
 segmenter.crop: 64
 segmenter.training.steps: 40
+segmenter.training.learning_rate: 0.002
 classifier.size: 96
 classifier.training.steps: 30
 detector.size: 256
