@@ -123,6 +123,12 @@ def test_a_string_of_cells_is_no_cut_cell():
     assert not is_one_strip(photo[:, 45:-45])  # which leaves half a pitch at each end
 
 
+def test_a_row_of_far_modules_is_no_cut_cell():
+    row = np.full((200, 700), 0.6, np.float32)
+    row[:, np.abs(np.arange(700) % 100 - 50) < 3] = 0.05
+    assert not is_one_strip(row)
+
+
 def test_a_dead_strip_is_not_cut_away_as_margin():
     assert cell_outline(np.pad(np.ones((500, 500), np.float32), 80)) is not None
     assert cell_outline(np.pad(np.ones((450, 500), np.float32), 80)) is None

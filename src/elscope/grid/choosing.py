@@ -14,6 +14,7 @@ from elscope.grid.racks import falls_short, is_odd_one_out, unlit_places, with_d
 from elscope.grid.scoring import CLEAR_MODULE, FULL_MODULE, SLIVER, Reading, full_modules
 
 _CLOSE_RIVAL = 0.8  # of the best reading's score
+_NARROW = 4.5  # a cell's long side against its short one. Such cells may be whole strings of small ones
 _FEW_SEEN = 0.6  # of a lattice's lit cells
 _LEAST_SUPPORT = 0.35
 _TINY_CELL = 8  # pixels
@@ -76,7 +77,9 @@ def _best(readings: list[Reading]) -> tuple[Reading, list[str]]:
         if lattice.layout == (1, 1) and is_plain and other.score > SLIVER * best.score:
             return other, [f"it could also be one cell: {_SETTLE_IT} or --kind cell"]
         is_a_module = min(rival.layout) >= min(2, *lattice.layout) and rival.layout != (1, 1)
-        if other.score > _CLOSE_RIVAL * best.score and is_a_module and not rival.has_cells_like(lattice):
+        is_narrow = lattice.cell_sides.max() > _NARROW * lattice.cell_sides.min()
+        is_close = other.score > _CLOSE_RIVAL * best.score or (is_narrow and is_plain)
+        if is_close and is_a_module and not rival.has_cells_like(lattice):
             return best, [f"it could also have {rival.layout} cells: {_SETTLE_IT}"]
     return best, []
 

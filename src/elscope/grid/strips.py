@@ -11,6 +11,7 @@ from elscope.imaging.cell import resize
 _SIDE = 256
 _COUNTS = range(3, 7)
 _SHAPES = 1.7, 6.5  # a strip's length against its width
+_NARROW = 2.5  # likewise. No camera's own picture is so long
 _ASIDE = 0.02  # of the picture: how far a gap may lie from its even place
 _FEWEST_BUSBARS = 4
 _RIM, _END = 0.15, 0.04  # of its width and its length, in which a cropped strip may show the gap to the next
@@ -40,8 +41,8 @@ def strip_grid(image: np.ndarray) -> Grid | None:
 
 
 def is_one_strip(image: np.ndarray) -> bool:
-    """Busbars cross it and leave a lit part at each end. A string of cells would have its ribbons along it."""
-    if not _SHAPES[0] < max(image.shape) / min(image.shape) < _SHAPES[1]:
+    """Busbars cross it and leave half a pitch at each end. A string of cells would have its ribbons along it."""
+    if not _NARROW < max(image.shape) / min(image.shape) < _SHAPES[1]:
         return False
     stride = max(1, min(image.shape) // _SIDE)
     small = resize(image[::stride, ::stride], _SIDE, _SIDE)
@@ -50,8 +51,8 @@ def is_one_strip(image: np.ndarray) -> bool:
     across, along = across[np.abs(across - 0.5) < 0.5 - _END], along[np.abs(along - 0.5) < 0.5 - _RIM]
     if len(along) or not _are_busbars(across):
         return False
-    ends = upright[: round(across[0] * _SIDE)], upright[round(across[-1] * _SIDE) :]
-    is_lit = all(np.median(end) > 0.4 * np.median(upright) for end in ends)
+    light = np.median(upright, axis=1)[round(_END * _SIDE) : -round(_END * _SIDE)]
+    is_lit = bool(light.min() > 0.3 * np.median(light))  # a frame or a margin would be black
     return is_lit and max(across[0], 1 - across[-1]) < 0.8 * float(np.median(np.diff(across)))
 
 
