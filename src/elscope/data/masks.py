@@ -11,7 +11,6 @@ from elscope.imaging.read import encode
 from elscope.workspace.params import DataParams
 
 MAIN_CLASSES = ["crack", "inactive", "finger"]  # those that can be implanted
-CORROSION = "corrosion"  # no synthetic cell and no good one has any, however dark its grain
 DAMAGE = MAIN_CLASSES[:2]  # no cell that people call good has these
 
 

@@ -6,7 +6,8 @@ from functools import cached_property
 from elscope.data.folds import data_of
 from elscope.data.gate import GatePass
 from elscope.data.manifest import Manifest, classes_field, with_masks
-from elscope.data.masks import CORROSION, MAIN_CLASSES
+from elscope.data.masks import MAIN_CLASSES
+from elscope.inference.predictions import CORROSION
 from elscope.io.files import digest
 from elscope.workspace import paths
 from elscope.workspace.params import Params
@@ -38,6 +39,7 @@ class RunData:
         if not (is_wanted and classes[: len(MAIN_CLASSES)] == MAIN_CLASSES):
             return data
         synthetic = Manifest.read(paths.SYNTHETIC).described(mask_classes=classes)
+        # No synthetic cell has corrosion, however dark its grain.
         rows = synthetic.rows.assign(drawn_classes=classes_field({*MAIN_CLASSES, CORROSION} & set(classes)))
         return replace(data, synthetic=replace(synthetic, rows=rows))
 

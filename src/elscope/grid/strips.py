@@ -14,6 +14,7 @@ _SHAPES = 1.7, 6.5  # a strip's length against its width
 _NARROW = 2.5  # likewise. No camera's own picture is so long
 _ASIDE = 0.02  # of the picture: how far a gap may lie from its even place
 _FEWEST_BUSBARS = 4
+_OUTERMOST = 0.8  # of a pitch: a busbar lies nearer than that to the end, and a gap does not
 _RIM, _END = 0.15, 0.04  # of its width and its length, in which a cropped strip may show the gap to the next
 
 
@@ -21,8 +22,7 @@ def strip_grid(image: np.ndarray) -> Grid | None:
     """Gaps divide a picture evenly, while busbars leave half a pitch at each end. That tells one from the other."""
     if max(image.shape) > 3 * min(image.shape):
         return None
-    stride = max(1, min(image.shape) // _SIDE)
-    small = resize(image[::stride, ::stride], _SIDE, _SIDE)
+    small = _as_square(image)
     for is_turned, view in ((False, small), (True, np.ascontiguousarray(small.T))):
         length, width = image.shape[::-1] if is_turned else image.shape
         gaps = _lines(view, 30)
@@ -44,8 +44,7 @@ def is_one_strip(image: np.ndarray) -> bool:
     """Busbars cross it and leave half a pitch at each end. A string of cells would have its ribbons along it."""
     if not _NARROW < max(image.shape) / min(image.shape) < _SHAPES[1]:
         return False
-    stride = max(1, min(image.shape) // _SIDE)
-    small = resize(image[::stride, ::stride], _SIDE, _SIDE)
+    small = _as_square(image)
     upright, lying = (small, small.T.copy()) if image.shape[0] > image.shape[1] else (small.T.copy(), small)
     across, along = _lines(lying, 50), _lines(cv2.blur(upright, (1, 31)), 30, least=0.06)
     across, along = across[np.abs(across - 0.5) < 0.5 - _END], along[np.abs(along - 0.5) < 0.5 - _RIM]
@@ -53,7 +52,12 @@ def is_one_strip(image: np.ndarray) -> bool:
         return False
     light = np.median(upright, axis=1)[round(_END * _SIDE) : -round(_END * _SIDE)]
     is_lit = bool(light.min() > 0.3 * np.median(light))  # a frame or a margin would be black
-    return is_lit and max(across[0], 1 - across[-1]) < 0.8 * float(np.median(np.diff(across)))
+    return is_lit and max(across[0], 1 - across[-1]) < _OUTERMOST * float(np.median(np.diff(across)))
+
+
+def _as_square(image: np.ndarray) -> np.ndarray:
+    stride = max(1, min(image.shape) // _SIDE)
+    return resize(image[::stride, ::stride], _SIDE, _SIDE)
 
 
 def _lines(view: np.ndarray, percent: int, least: float = 0.005) -> np.ndarray:
@@ -74,4 +78,4 @@ def _are_busbars(places: np.ndarray) -> bool:
     if len(places) < _FEWEST_BUSBARS:
         return False
     steps, pitch = np.diff(places), np.median(np.diff(places))
-    return bool(np.mean(np.abs(steps / pitch - 1) < 0.15) > 0.7 and min(places[0], 1 - places[-1]) < 0.8 * pitch)
+    return bool(np.mean(np.abs(steps / pitch - 1) < 0.15) > 0.7 and min(places[0], 1 - places[-1]) < _OUTERMOST * pitch)

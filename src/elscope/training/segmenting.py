@@ -10,11 +10,11 @@ from torch import Tensor
 
 from elscope.data.fractions import labelled_cells, labelled_subset
 from elscope.data.manifest import IGNORE, Manifest, most_trusted
-from elscope.data.masks import CORROSION, DAMAGE
+from elscope.data.masks import DAMAGE
 from elscope.data.run_data import RunData
 from elscope.errors import ElscopeError
 from elscope.imaging.read import read_mask
-from elscope.inference.predictions import BUSBAR, CRACK
+from elscope.inference.predictions import BUSBAR, CORROSION, CRACK
 from elscope.io.threads import on_all_cores
 from elscope.networks.losses import mask_loss
 from elscope.networks.segmenter import build_segmenter
