@@ -38,7 +38,7 @@ def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_pa
     runs["cell-map"]["set"] = {"cell_map.training.steps": 2}
     changes = {
         **{key: release[key] for key in ("profile", "data.name", "data.starter")},
-        "data.masks": study["data.masks"],  # no implants, so the run on ELPV has no mask at all
+        "data.masks": ["human"],  # no implants, so the run on ELPV has no mask at all
         "data.csb": str(tmp_path / "csb"),
         "data.cells_per_module": 3,
         "runs": runs,
@@ -62,7 +62,7 @@ def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_pa
     assert record["crack_ap"].between(0, 1).any()
     table = (untrained.root / "reports/studies/few-labels/few-labels.md").read_text()
     # A run against itself. These few test cells have no crack.
-    assert "| PV-S3, 5% | PV-S3, 5% | Crack AP | none | 0 of 1 | 0.000 (0.000 to 0.000) |" in table
+    assert "| PV-S3, 5% | PV-S3, 5% | Crack F1 | none | 0 of 1 | 0.000 (0.000 to 0.000) |" in table
 
 
 def test_the_pipeline_of_0_2_still_runs(untrained, shared_data):

@@ -27,6 +27,13 @@ def labelled_subset(
     return units.isin(kept)
 
 
+def labelled_masks(masked: Manifest, fraction: float, seed: int, by: str) -> pd.Series:
+    """Which rows keep their mask. `by` is `cell` or `module`."""
+    rows = masked.rows
+    modules = rows["module"] if by == "module" else None
+    return labelled_subset(rows["source"], rows["mask_origin"] + rows["wafer"], fraction, seed, modules)
+
+
 def labelled_cells(cells: Manifest, fraction: float, seed: int) -> Manifest:
     """The training cells that keep their label."""
     labelled = cells.where(cells.rows["label"].notna()).split("train")

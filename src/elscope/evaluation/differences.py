@@ -11,9 +11,10 @@ from elscope.data.manifest import Manifest
 from elscope.data.run_data import RunData
 from elscope.errors import ElscopeError
 from elscope.evaluation.intervals import Estimate, Sample, bootstrap
-from elscope.evaluation.pixels import RankedPixels
 from elscope.evaluation.scoring import Scoring
 from elscope.evaluation.served import Served
+
+_OF_MASKS = {"Crack F1": "f1_2px_crack", "Finger F1": "f1_2px_finger", "Inactive IoU": "iou_inactive"}
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,9 @@ class HeldOut:
     @classmethod
     def of(cls, model: Path, data: RunData) -> "HeldOut":
         scoring = Scoring.of(Served.alone(model), data, "val", "test")
-        if (network := scoring.served.models.segmenter).spec.task == "classifier":
+        if scoring.served.models.segmenter.spec.task == "classifier":
             return cls(scoring.verdicts.cells, {"AUROC": scoring.verdicts.auroc})
-        ranked = RankedPixels.of(network, scoring.masked)
-        measures = {
-            "Crack F1": scoring.counts.measure("f1_2px_crack"),
-            "Crack AP": lambda sample: ranked.scores(sample).get("ap_crack", np.nan),
-        }
-        return cls(scoring.masked, measures)
+        return cls(scoring.masked, {title: scoring.counts.measure(name) for title, name in _OF_MASKS.items()})
 
 
 class Difference(NamedTuple):

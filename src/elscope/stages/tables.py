@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from elscope.data.fractions import labelled_cells, labelled_masks
 from elscope.data.run_data import RunData
 from elscope.errors import ElscopeError
 from elscope.evaluation.differences import HeldOut
@@ -44,10 +45,11 @@ def _study(params: Params, study: str, folder: Path) -> None:
     for name, run in ((name, run) for name, run in params.runs.items() if run.study == study):
         record, method = RunRecord.of(params.folder_of(name) / "model"), method_of(name)
         titles.setdefault(method, run.title or method)
+        cost = {"seconds": round(record.seconds), "labelled_cells": _labelled_by_people(params, name)}
         for split, scores in record.metrics.items():
             row = {"method": method, "fraction": run.fraction, "seed": run.seed, "protocol": run.split, "split": split}
             figures = {column: scores.get(score) for column, score in SCORES[run.task].items()}
-            rows.append(row | {"seconds": round(record.seconds)} | figures)
+            rows.append(row | cost | figures)
     if not rows:
         raise ElscopeError(f"params.yaml: no run belongs to the study {study}")
     runs = pd.DataFrame(rows)
@@ -57,6 +59,18 @@ def _study(params: Params, study: str, folder: Path) -> None:
     runs = pd.read_csv(folder / f"{study}.csv")  # rounded, so that the table follows from the record
     write_text(folder / f"{study}.md", study_table(runs, titles) + _differences(params, study))
     study_plot(runs, titles, folder / f"{study}.png")
+
+
+def _labelled_by_people(params: Params, name: str) -> int:
+    """The cells whose masks a segmenter was given, or whose grades a classifier. A record counts implants too."""
+    run, data = params.run(name), RunData.for_scoring(params, name)
+    if run.fraction == 0:
+        return 0
+    if run.task == "classifier":
+        return len(labelled_cells(data.cells, run.fraction, run.seed))
+    masked = data.masked.split("train")
+    kept = labelled_masks(masked, run.fraction, run.seed, params.of_run(name).segmenter.training.masks_by)
+    return int((kept & (masked.rows["mask_origin"] == "human")).sum())
 
 
 def _differences(params: Params, study: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from elscope.data.fractions import labelled_cells, labelled_subset
+from elscope.data.fractions import labelled_cells, labelled_masks
 from elscope.data.manifest import IGNORE, Manifest, most_trusted
 from elscope.data.masks import DAMAGE
 from elscope.data.run_data import RunData
@@ -40,8 +40,7 @@ def segmenter_recipe(
 ) -> Recipe:
     """`fraction` of the masks are labels. `semi` also sees the real cells, and the other images unmasked."""
     cells, masked, training = data.cells.split("train"), data.masked.split("train"), params.training
-    rows, modules = masked.rows, masked.rows["module"] if training.masks_by == "module" else None
-    kept = labelled_subset(rows["source"], rows["mask_origin"] + rows["wafer"], fraction, seed, modules)
+    kept = labelled_masks(masked, fraction, seed, training.masks_by)
     class_weights = _class_weights(masked.where(kept)) if training.class_weights else None
     classes = masked.description.mask_classes
     crack = classes.index(CRACK) + 1 if CRACK in classes else 0
@@ -49,7 +48,7 @@ def segmenter_recipe(
     def loss(logits: Tensor, images: ImageBatch) -> Tensor:
         return mask_loss(logits, images.masks, params.dice_weight, IGNORE, class_weights, images.drawn, crack)
 
-    withheld = examples_of(masked.where(~kept & (rows["mask_origin"] != "implanted")), labelled=False)
+    withheld = examples_of(masked.where(~kept & (masked.rows["mask_origin"] != "implanted")), labelled=False)
     crops = semi.candidates * max(2, round(semi.unlabelled_ratio * training.batch_size)) if semi else 0
     of_withheld = crops // 2 if withheld else 0
     unlabelled = [Pool(examples_of(cells, labelled=False), crops - of_withheld), Pool(withheld, of_withheld)]

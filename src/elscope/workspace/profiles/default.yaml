@@ -40,6 +40,7 @@ segmenter.training.augmentation: cameras
 segmenter.training.implanted_share: 0.125
 segmenter.training.synthetic_share: 0.125
 segmenter.training.good_share: 0.125
+segmenter.training.masks_by: cell
 segmenter.training.cell_head: {cells_per_batch: 2, weight: 0.3, implanted_share: 0.15, blemished_share: 0.0, degraded_share: 0.1, unsure_floor: 0.6}
 methods.pvs3.weight: 0.3
 methods.pvs3.positive_threshold: 0.9
