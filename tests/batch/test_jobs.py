@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
+from elscope import Settings
 from elscope.cli import main
 
 from samples import CRACKED, GOOD, module_of_real_cells, put, results_in, rows_of
@@ -20,7 +21,7 @@ report: {client: <b>Sun & Co, number: 17, inspector: The inspector}
 TABLE = """file,serial,current,string,position,rated power
 high.png,A1,9,S1,1,400
 low.png,A1,0.9,S1,1,400
-dead.png,B2,9,S1,3,400
+dead.png,B2,9,S1,3.0,400
 """
 
 
@@ -96,6 +97,12 @@ def test_the_clients_copy_stands_alone_and_prints(job, page):
     assert page.locator("#strings td").all_inner_texts()[:5] == ["S1", "2", "1", "1", "0"]
     assert page.locator(".sheet img").count() == 4  # each module's photo, and one at two currents
     assert page.pdf().count(b"/Type /Page\n") >= 3
+
+
+@pytest.mark.parametrize("typed", ["0017", "2026.10", "NO", "12:30", "2026-03-01", ""])
+def test_the_details_of_a_job_are_kept_as_typed(tmp_path, typed):
+    settings = Settings.read(put(tmp_path / "job.yaml", f"cell_size_mm: 182\nreport:\n  number: {typed}\n"))
+    assert (settings.report.number, settings.cell_size_mm) == (typed, 182)
 
 
 def test_names_and_columns_stay_text(tmp_path, capsys):

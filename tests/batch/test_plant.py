@@ -82,6 +82,11 @@ def test_an_unclear_table_is_named(tmp_path, text, cause):
         Details.read(put(tmp_path / "plant.csv", text), ["a/1.png", "b/1.png"])
 
 
+def test_a_nordic_spreadsheets_negative_number_is_read(tmp_path):
+    table = Details.read(put(tmp_path / "plant.csv", "file;latitude\n1.png;\N{MINUS SIGN}33,92"), ["1.png"])
+    assert (table.number("1.png", "latitude"), table.warnings) == (-33.92, [])
+
+
 def test_a_refusal_comes_with_a_picture(tmp_path, capsys):
     put(tmp_path / "wall.png", np.random.default_rng(0).integers(90, 110, (500, 900), np.uint8))
     with pytest.raises(SystemExit):

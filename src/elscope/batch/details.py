@@ -71,7 +71,7 @@ class Details:
         return next((text for text in texts if text.lower() not in _NO_VALUE), "")
 
     def number(self, image: str, kind: str) -> float | None:
-        if not (found := _NUMBER.fullmatch(self.text(image, kind))):
+        if not (found := _NUMBER.fullmatch(self.text(image, kind).replace("\N{MINUS SIGN}", "-"))):
             return None
         value = float(found[1].replace(",", "."))
         return value / 1000 if (found[2] or "").lower() == "ma" else value

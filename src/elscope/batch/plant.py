@@ -58,7 +58,8 @@ def _along(modules: list[Module], row: int, details: Details) -> list[Spot]:
     placed = [(details.text(module.main.result.image, "position"), module) for module in modules]
     spots: list[Spot] = []
     for position, module in sorted(placed, key=lambda pair: (not pair[0], _naturally(pair[0]))):
-        wanted = int(position) - 1 if position.isdecimal() and int(position) <= _WIDEST else 0
+        number = details.number(module.main.result.image, "position") or 0.0
+        wanted = int(number) - 1 if number.is_integer() and number <= _WIDEST else 0
         spots.append(Spot(module, max(wanted, spots[-1].x + 1 if spots else 0), row, position))
     return spots
 

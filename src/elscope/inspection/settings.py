@@ -14,7 +14,7 @@ from elscope.power.module import ModuleSettings
 DEFAULT_FILE = Path("inspection.yaml")
 # These apply to an output folder without inspecting again.
 OF_JUDGEMENT = ("preset", "review", "fail", "criteria", "lot", "report", "cell_size_mm", "module")
-Text = Annotated[str, BeforeValidator(str)]  # YAML reads 17 as a number, and 2026-03-01 as a date
+Text = Annotated[str, BeforeValidator(str)]  # a caller may give a number or a date
 
 
 class ReviewLimits(Section):
@@ -147,7 +147,7 @@ class Settings(Section):
         if path is None and not DEFAULT_FILE.exists():
             return cls()
         path = Path(path or DEFAULT_FILE)
-        settings = read_yaml(path, cls)
+        settings = read_yaml(path, cls, as_typed="report")
         return settings.model_copy(
             update={key: path.parent / value for key, value in settings if isinstance(value, Path)}
         )

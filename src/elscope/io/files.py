@@ -117,10 +117,15 @@ class _StrictLoader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_yaml(path: Path, model: type[Model]) -> Model:
-    """Read and check a YAML file in UTF-8 or UTF-16, with or without a byte-order mark."""
+def read_yaml(path: Path, model: type[Model], as_typed: str | None = None) -> Model:
+    """Read and check a YAML file in UTF-8 or UTF-16, with or without a byte-order mark.
+
+    The values in the section `as_typed` stay text. YAML would read 0017 as 15, 2026.10 as 2026.1, and NO as false.
+    """
     try:
         content: Any = yaml.load(_read_bytes(path), _StrictLoader)
+        if isinstance(content, dict) and as_typed and content.get(as_typed):
+            content[as_typed] = yaml.load(_read_bytes(path), yaml.BaseLoader).get(as_typed, content[as_typed])
     except yaml.reader.ReaderError:
         raise ElscopeError(f"{path} is not UTF-8 text: save it as UTF-8") from None
     except yaml.YAMLError as error:
