@@ -1,11 +1,16 @@
 """The tables in the docs are those of the runs that the study profile lists."""
 
+import re
+import shutil
+
 import pandas as pd
 import pytest
+import yaml
 
 from elscope.evaluation.studies import study_table
 from elscope.workspace.names import method_of
-from elscope.workspace.profiles import profile
+from elscope.workspace.params import load_params
+from elscope.workspace.profiles import profile, switch_profile
 
 from workspaces import CHECKOUT
 
@@ -17,3 +22,22 @@ def test_the_table_is_written_from_the_record(study):
     assert list(record.query("split == 'test'")["method"]) == [method_of(name) for name in runs]
     titles = {method_of(name): run["title"] for name, run in runs.items()}
     assert (CHECKOUT / f"docs/{study}.md").read_text().startswith(study_table(record, titles))
+
+
+def test_the_lock_file_is_of_the_runs_in_the_profile():
+    stages, study = yaml.safe_load((CHECKOUT / "docs/study.lock").read_text())["stages"], profile("study")
+    assert stages["tables"]["params"]["params.yaml"] == {key: study[key] for key in ("runs", "studies")}
+    assert {f"{stage}@{name}" for stage in ("train", "evaluate") for name in study["runs"]} < stages.keys()
+
+
+@pytest.mark.parametrize("name", ["base", "supervised-5pc", "pvs3-5pc", "supervised-100pc", "pvs3-100pc"])
+def test_the_study_trains_the_default_recipes(name, tmp_path):
+    def recipe(profile_name):
+        switch_profile(path := shutil.copy(CHECKOUT / "params.yaml", tmp_path / "params.yaml"), profile_name)
+        params = load_params(path)
+        run = params.seeds_of(name)[0]
+        row, own = params.run(run), params.of_run(run)
+        segmenter = own.segmenter.model_dump(exclude={"training": {"masks_by"}})
+        return row.start, row.method, row.fraction, segmenter, own.methods, own.synthetic, own.implants
+
+    assert recipe("study") == recipe("default")

@@ -60,6 +60,8 @@ def test_the_release_and_study_tables_run_through(untrained, shared_data, tmp_pa
         ("supervised", "folders"),
     }
     assert record["crack_ap"].between(0, 1).any()
+    masks = record.groupby("method")["labelled_cells"].first()
+    assert 0 < masks["pvs3"] == untrained.read("runs/pvs3-5pc-seed0/model/run.json")["labelled_images"] < masks.max()
     table = (untrained.root / "reports/studies/few-labels/few-labels.md").read_text()
     # A run against itself. These few test cells have no crack.
     assert "| PV-S3, 5% | PV-S3, 5% | Crack F1 | none | 0 of 1 | 0.000 (0.000 to 0.000) |" in table
