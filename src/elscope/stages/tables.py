@@ -37,7 +37,8 @@ def _label_efficiency(params: Params) -> None:
     write_text(paths.SUMMARY_TABLE, runs.to_csv(index=False, float_format="%.5g"))
     label_efficiency_figure(runs, paths.SUMMARY_PLOT)
     shown = runs.filter(["run", "val_score", "val_human_f1_2px_crack", "val_cell_score"])
-    print(shown.round(3).fillna("").to_string(index=False))
+    if len(shown):
+        print(shown.round(3).fillna("").to_string(index=False))
 
 
 def _study(params: Params, study: str, folder: Path) -> None:
