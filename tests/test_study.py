@@ -5,7 +5,7 @@ import shutil
 
 import pandas as pd
 import pytest
-import yaml
+from ruamel.yaml import YAML
 
 from elscope.evaluation.studies import study_table
 from elscope.workspace.names import method_of
@@ -24,8 +24,24 @@ def test_the_table_is_written_from_the_record(study):
     assert (CHECKOUT / f"docs/{study}.md").read_text().startswith(study_table(record, titles))
 
 
+def test_the_readme_gives_the_figures_of_the_record():
+    record = pd.read_csv(CHECKOUT / "docs/few-labels.csv").query("split == 'test' and protocol == 'modules'")
+    means = record.groupby(["method", "fraction"])[["labelled_cells", "crack_f1"]].mean()
+    quoted = [
+        ("supervised", 0.05),
+        ("supervised", 0.2),
+        ("supervised", 1),
+        ("pvs3", 0.05),
+        ("supervised-imagenet", 0.05),
+    ]
+    answer = (CHECKOUT / "README.md").read_text().partition("docs/studies.md#few-masks")[2].partition("\n## ")[0]
+    assert re.findall(r"0\.\d+", answer) == [f"{f1:.2f}" for f1 in means.loc[quoted, "crack_f1"]]
+    assert all(f"{cells:,.0f} " in answer for cells in means.loc[quoted, "labelled_cells"])
+
+
 def test_the_lock_file_is_of_the_runs_in_the_profile():
-    stages, study = yaml.safe_load((CHECKOUT / "docs/study.lock").read_text())["stages"], profile("study")
+    # DVC writes YAML 1.2, in which 1e-05 is a number.
+    stages, study = YAML(typ="safe").load(CHECKOUT / "docs/study.lock")["stages"], profile("study")
     assert stages["tables"]["params"]["params.yaml"] == {key: study[key] for key in ("runs", "studies")}
     assert {f"{stage}@{name}" for stage in ("train", "evaluate") for name in study["runs"]} < stages.keys()
 
